@@ -1,0 +1,37 @@
+"""Array types, and the arithmetic of ragged arrays that are stored end to end."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+ByteArray: TypeAlias = NDArray[np.uint8]
+BoolArray: TypeAlias = NDArray[np.bool_]
+
+LN2 = float(np.log(2))
+
+
+def log(probabilities: ArrayLike) -> FloatArray:
+    """Natural logarithm, with log 0 = -inf and no warning."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.asarray(probabilities, dtype=np.float64))
+
+
+def normalised(weights: FloatArray) -> FloatArray:
+    """Scaled so that the last axis sums to 1."""
+    scaled: FloatArray = weights / weights.sum(axis=-1, keepdims=True)
+    return scaled
+
+
+def offsets_of(lengths: ArrayLike) -> IntArray:
+    """Where each run starts when runs are laid end to end, and last, where they end."""
+    return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
+
+
+def concatenated_ranges(starts: IntArray, lengths: IntArray) -> IntArray:
+    """The indices start, ..., start + length - 1 of every run, end to end."""
+    offsets = offsets_of(lengths)
+    indices: IntArray = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+    return indices

@@ -1,0 +1,1 @@
+"""Dynamic programming: each recurrence in numpy, and compiled kernels behind the same interface."""

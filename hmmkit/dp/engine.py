@@ -1,0 +1,53 @@
+"""The choice between numpy and the compiled kernels of one vector target."""
+
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+from typing import NamedTuple
+
+from hmmkit.errors import InputError, warn
+
+VECTOR_BYTES = {"avx512": 64, "avx2": 32, "sse": 16, "neon": 16}
+_KERNELS = "hmmkit.dp.kernels"
+
+
+class Engine(NamedTuple):
+    name: str
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.name != "numpy"
+
+    @property
+    def vector_bytes(self) -> int:
+        return VECTOR_BYTES[self.name]
+
+    def kernels(self, source: str) -> ModuleType:
+        """The module compiled from kernels/`source`.c for this target."""
+        return import_module(f"{_KERNELS}._{source}_{self.name}")
+
+
+NUMPY = Engine("numpy")
+
+
+@cache
+def available_engines() -> tuple[Engine, ...]:
+    """Those that are installed and that this processor can run, fastest first."""
+    if find_spec(f"{_KERNELS}._cpu") is None:
+        return (NUMPY,)
+    supported = import_module(f"{_KERNELS}._cpu").supported_targets().split()
+    return (*(Engine(name) for name in supported if find_spec(f"{_KERNELS}._filters_{name}")), NUMPY)
+
+
+@cache
+def select_engine(name: str = "auto") -> Engine:
+    engines = available_engines()
+    if name == "auto":
+        if not engines[0].is_compiled:
+            warn("running on the numpy engine, which is much slower; reinstall hmmkit with a C compiler")
+        return engines[0]
+    if Engine(name) not in engines:
+        choices = ", ".join(engine.name for engine in engines)
+        raise InputError(f"the {name} engine is not available on this machine; choose from {choices}")
+    return Engine(name)

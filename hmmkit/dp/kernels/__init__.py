@@ -1,0 +1,1 @@
+"""The C sources of the vector kernels, and the modules compiled from them."""

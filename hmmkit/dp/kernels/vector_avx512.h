@@ -1,0 +1,42 @@
+/* AVX-512 F, BW and DQ; see vector.h. */
+#include "vector_x86.h"
+
+enum { VECTOR_BYTES = 64, VECTOR_REGISTERS = 32 };
+typedef __m512i Bytes;
+typedef __m512i Words;
+typedef __m512 Floats;
+
+/* Byte shifts stay within 128-bit quarters, so each quarter is first given the one below it. */
+INLINE __m512i quarters_below(__m512i v, __m512i below) { return _mm512_alignr_epi32(v, below, 12); }
+
+INLINE Bytes bytes_splat(int8_t x) { return _mm512_set1_epi8(x); }
+INLINE Bytes bytes_add(Bytes a, Bytes b) { return _mm512_adds_epi8(a, b); }
+INLINE Bytes bytes_max(Bytes a, Bytes b) { return _mm512_max_epi8(a, b); }
+INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm512_cmpgt_epi8_mask(a, b); }
+INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return _mm512_alignr_epi8(v, quarters_below(v, below), 15); }
+
+INLINE Words words_splat(int16_t x) { return _mm512_set1_epi16(x); }
+INLINE Words words_add(Words a, Words b) { return _mm512_adds_epi16(a, b); }
+INLINE Words words_max(Words a, Words b) { return _mm512_max_epi16(a, b); }
+INLINE bool words_any_greater(Words a, Words b) { return _mm512_cmpgt_epi16_mask(a, b); }
+INLINE Words words_shift_up(Words v, Words below) { return _mm512_alignr_epi8(v, quarters_below(v, below), 14); }
+
+INLINE Floats floats_splat(float x) { return _mm512_set1_ps(x); }
+INLINE Floats floats_fma(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
+INLINE Floats floats_max(Floats a, Floats b) { return _mm512_max_ps(a, b); } /* b if a is NaN */
+INLINE Floats floats_min(Floats a, Floats b) { return _mm512_min_ps(a, b); }
+INLINE Floats floats_shift_up(Floats v, Floats below) { return (Floats)_mm512_alignr_epi32((Bytes)v, (Bytes)below, 15); }
+INLINE Floats floats_shift_down(Floats v, Floats above) { return (Floats)_mm512_alignr_epi32((Bytes)above, (Bytes)v, 1); }
+
+#define QUARTER(v, index) _mm512_extractf32x4_ps(v, index)
+
+INLINE float floats_sum(Floats v)
+{
+    return sum_of_four((QUARTER(v, 0) + QUARTER(v, 1)) + (QUARTER(v, 2) + QUARTER(v, 3)));
+}
+
+INLINE float floats_largest(Floats v)
+{
+    return largest_of_four(
+        _mm_max_ps(_mm_max_ps(QUARTER(v, 0), QUARTER(v, 1)), _mm_max_ps(QUARTER(v, 2), QUARTER(v, 3))));
+}

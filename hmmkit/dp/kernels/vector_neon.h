@@ -1,0 +1,32 @@
+/* 64-bit ARM's NEON; see vector.h. */
+#include <arm_neon.h>
+
+enum { VECTOR_BYTES = 16, VECTOR_REGISTERS = 32 };
+typedef int8x16_t Bytes;
+typedef int16x8_t Words;
+typedef float32x4_t Floats;
+
+INLINE Bytes bytes_splat(int8_t x) { return vdupq_n_s8(x); }
+INLINE Bytes bytes_add(Bytes a, Bytes b) { return vqaddq_s8(a, b); }
+INLINE Bytes bytes_max(Bytes a, Bytes b) { return vmaxq_s8(a, b); }
+INLINE bool bytes_any_greater(Bytes a, Bytes b) { return vmaxvq_u8(vcgtq_s8(a, b)); }
+INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return vextq_s8(below, v, 15); }
+
+INLINE Words words_splat(int16_t x) { return vdupq_n_s16(x); }
+INLINE Words words_add(Words a, Words b) { return vqaddq_s16(a, b); }
+INLINE Words words_max(Words a, Words b) { return vmaxq_s16(a, b); }
+INLINE bool words_any_greater(Words a, Words b) { return vmaxvq_u16(vcgtq_s16(a, b)); }
+INLINE Words words_shift_up(Words v, Words below) { return vextq_s16(below, v, 7); }
+
+INLINE Floats floats_splat(float x) { return vdupq_n_f32(x); }
+INLINE Floats floats_fma(Floats a, Floats b, Floats c) { return vfmaq_f32(c, a, b); }
+INLINE Floats floats_max(Floats a, Floats b) { return vmaxnmq_f32(a, b); } /* b if a is NaN */
+INLINE Floats floats_min(Floats a, Floats b) { return vminq_f32(a, b); }
+INLINE Floats floats_shift_up(Floats v, Floats below) { return vextq_f32(below, v, 3); }
+INLINE Floats floats_shift_down(Floats v, Floats above) { return vextq_f32(v, above, 1); }
+INLINE float floats_sum(Floats v) { return vaddvq_f32(v); }
+INLINE float floats_largest(Floats v) { return vmaxvq_f32(v); }
+
+/* Denormal floats cost ARM processors no extra time. */
+INLINE uint64_t flush_denormals(void) { return 0; }
+INLINE void restore_denormals(uint64_t state) { (void)state; }

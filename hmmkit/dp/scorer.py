@@ -1,0 +1,91 @@
+"""The profile recurrences, as both engines offer them. Scores are in nats, flanks included."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmkit.arrays import BoolArray, FloatArray, IntArray
+from hmmkit.dp.engine import Engine
+from hmmkit.dp.tables import ScoreTables, Targets
+
+
+class Boundaries(NamedTuple):
+    """Posterior probabilities for each residue of each target, end to end (see `Targets.offsets`)."""
+
+    scores: FloatArray
+    begin: FloatArray
+    """That a domain begins at the residue."""
+    end: FloatArray
+    inside: FloatArray
+    """That no flank emits the residue."""
+
+
+class Decoding(NamedTuple):
+    """One path for each target. A target that has none scores -inf and lies wholly in the flanks."""
+
+    scores: FloatArray
+    """(targets,) Viterbi's for the best path; Forward's for the most accurate one."""
+    states: NDArray[np.int32]
+    """For each residue: k in the match state of node k, -k in its insert state, 0 in a flank."""
+    begins: BoolArray
+    """For each residue, whether it is the first of a domain."""
+    posteriors: NDArray[np.float32] | None = None
+    """For each residue, the probability of its state."""
+    match_usage: NDArray[np.float32] | None = None
+    """(targets, nodes) how many residues each match state is expected to emit."""
+
+
+class Counts(NamedTuple):
+    """The expected uses of each entry of the tables, summed over targets with their weights."""
+
+    scores: FloatArray
+    """(targets,) Forward's."""
+    match: FloatArray
+    insert: FloatArray
+    transitions: FloatArray
+    entry: FloatArray
+    exit: FloatArray
+    flanks: FloatArray
+    """(targets, 3) how many residues N, J and C are expected to emit; not weighted."""
+
+
+class Samples(NamedTuple):
+    """The domains of paths drawn from the posterior distribution."""
+
+    segments: IntArray
+    """(domains, 6): target, path, first and last residue (from 1, in the target), first and last node."""
+    composition_odds: FloatArray
+    """For each residue, the mean over paths of its odds under the composition of the domain it is in."""
+
+
+class Scorer(Protocol):
+    """Memory is bounded, whatever the size of the tables and the targets, except in `sample`."""
+
+    def forward(self, targets: Targets) -> FloatArray:
+        """The sum over all paths."""
+
+    def viterbi(self, targets: Targets) -> FloatArray:
+        """The best path's score."""
+
+    def boundaries(self, targets: Targets) -> Boundaries: ...
+
+    def best_paths(self, targets: Targets) -> Decoding: ...
+
+    def accurate_paths(self, targets: Targets) -> Decoding:
+        """The paths with the greatest sum of their residues' posteriors (Holmes and Durbin 1998)."""
+
+    def expected_counts(self, targets: Targets, weights: FloatArray) -> Counts: ...
+
+    def sample(self, targets: Targets, paths: int, seed: int, members: BoolArray) -> Samples:
+        """Draws paths for each target, each from the same seed. `members` is the alphabet's."""
+
+
+def make_scorer(tables: ScoreTables, engine: Engine) -> Scorer:
+    if engine.is_compiled:
+        from hmmkit.dp.striped import StripedScorer
+
+        return StripedScorer(tables, engine)
+    from hmmkit.dp.plain import PlainScorer
+
+    return PlainScorer(tables)

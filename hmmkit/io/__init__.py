@@ -1,0 +1,1 @@
+"""Sequences, alignments, model files and reports. The one place that opens files."""

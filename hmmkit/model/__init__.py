@@ -1,0 +1,1 @@
+"""The nouns: alphabets, sequences, alignments, models and hits, with their invariants."""

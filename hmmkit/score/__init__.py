@@ -1,0 +1,1 @@
+"""Searching targets with models."""

@@ -1,0 +1,1 @@
+"""Null models, distribution fits and significance."""

@@ -1,0 +1,1 @@
+"""From unaligned sequences to a model."""
