@@ -1,0 +1,181 @@
+/* Score tables and targets, laid out for the recurrences of rows.h.
+ *
+ * The layout is Farrar's (2007): with Q vectors, lane z of vector q holds node z Q + q. A node's
+ * predecessor is then in the same lane of the vector before, except at q = 0. */
+#pragma once
+
+#include "semiring.h"
+#include "targets.h"
+
+enum { ENTRY = TRANSITIONS, EXIT, REACH, NODE_TABLES };
+
+typedef struct {
+    int nodes, symbols;
+    const double *match, *insert, *transitions, *entry, *exit;
+} Tables;
+
+typedef struct {
+    Semiring ring;
+    int nodes, vectors;
+    Floats *match, *insert;       /* (symbols, vectors); insert may be NULL */
+    Floats (*node)[NODE_TABLES];  /* REACH is the weight of deleting from the lane's first node up to this one */
+    Floats *to_higher, *to_lower; /* [z], lane y: the weight of deleting all the lanes between z and y */
+    Floats *mixed;                /* room for the match and insert scores of a mixture */
+} Model;
+
+typedef struct {
+    Stretches stretches;
+    const double *flanks, *flank_scores;
+    int symbols;
+} Targets;
+
+typedef struct {
+    int64_t length;
+    const uint8_t *codes;
+    const float *mixtures;
+    int letters;
+    double flanks[FLANK_TRANSITIONS];
+    bool flanks_emit;
+    double flank_emissions[MAX_SYMBOLS];
+} Target;
+
+/* What each state scores for one residue. */
+typedef struct {
+    const Floats *match, *insert;
+    double n, j, c;
+} Emissions;
+
+static inline Tables take_tables(Call *call)
+{
+    Tables tables = {.nodes = (int)take_integer(call, 1, INT32_MAX / MAX_SYMBOLS)};
+    tables.symbols = (int)take_integer(call, 1, MAX_SYMBOLS);
+    tables.match = take_input(call, FLOAT64, SIZE(tables.symbols * tables.nodes));
+    if (!take_none(call)) tables.insert = take_input(call, FLOAT64, SIZE(tables.symbols * tables.nodes));
+    tables.transitions = take_input(call, FLOAT64, SIZE(tables.nodes * TRANSITIONS));
+    tables.entry = take_input(call, FLOAT64, SIZE(tables.nodes));
+    tables.exit = take_input(call, FLOAT64, SIZE(tables.nodes));
+    return tables;
+}
+
+static inline Targets take_targets(Call *call, const Tables *tables)
+{
+    int letters = (int)take_integer(call, 0, tables->symbols);
+    Targets targets = {.stretches = take_stretches(call, tables->symbols, letters), .symbols = tables->symbols};
+    Py_ssize_t count = targets.stretches.count;
+    targets.flanks = take_input(call, FLOAT64, SIZE(count * FLANK_TRANSITIONS));
+    if (!take_none(call)) targets.flank_scores = take_input(call, FLOAT64, SIZE(count * tables->symbols));
+    require(call, !(letters && targets.flank_scores), "mixtures have no flank scores");
+    return targets;
+}
+
+static inline Model allocate_model(Call *call, const Tables *tables, Semiring ring)
+{
+    Model model = {.ring = ring, .nodes = tables->nodes, .vectors = (tables->nodes - 1) / FLOAT_LANES + 1};
+    size_t row = model.vectors, emissions = tables->symbols * row;
+    size_t vectors = (tables->insert ? 2 : 1) * emissions + (NODE_TABLES + 2) * row + 2 * FLOAT_LANES;
+    Floats *memory = scratch(call, vectors * sizeof(Floats));
+    if (!memory) return model;
+    model.to_higher = memory;
+    model.to_lower = model.to_higher + FLOAT_LANES;
+    model.mixed = model.to_lower + FLOAT_LANES;
+    model.node = (Floats(*)[NODE_TABLES])(model.mixed + 2 * row);
+    model.match = model.mixed + (NODE_TABLES + 2) * row;
+    model.insert = tables->insert ? model.match + emissions : NULL;
+    return model;
+}
+
+/* Vector q of `count` natural logarithms that lie `step` apart. */
+INLINE Floats striped_vector(const Model *model, const double *scores, int step, int count, int q)
+{
+    float bits[FLOAT_LANES];
+    for (int z = 0, k = q; z < FLOAT_LANES; z++, k += model->vectors)
+        bits[z] = k < count ? (float)(scores[k * step] * LOG2_E) : -INFINITY;
+    return model->ring == SCALED ? floats_exp2(floats_load(bits)) : floats_load(bits);
+}
+
+static inline void link_lanes(Model *model)
+{
+    Semiring ring = model->ring;
+    Floats reach = floats_splat((float)one(ring));
+    for (int q = 0; q < model->vectors; q++) {
+        model->node[q][REACH] = reach;
+        reach = product(ring, reach, model->node[q][DD]);
+    }
+    for (int z = 0; z < FLOAT_LANES; z++) model->to_higher[z] = model->to_lower[z] = zeros(ring);
+    for (int low = 0; low < FLOAT_LANES; low++) {
+        double between = one(ring);
+        for (int high = low + 1; high < FLOAT_LANES; high++) {
+            model->to_higher[low][high] = model->to_lower[high][low] = (float)between;
+            between = times(ring, between, reach[high]);
+        }
+    }
+}
+
+static inline void stripe_transitions(Model *model, const Tables *tables)
+{
+    int nodes = tables->nodes;
+    for (int q = 0; q < model->vectors; q++) {
+        for (int kind = 0; kind < TRANSITIONS; kind++)
+            model->node[q][kind] = striped_vector(model, tables->transitions + kind, TRANSITIONS, nodes - 1, q);
+        model->node[q][ENTRY] = striped_vector(model, tables->entry, 1, nodes, q);
+        model->node[q][EXIT] = striped_vector(model, tables->exit, 1, nodes, q);
+    }
+    link_lanes(model);
+}
+
+static inline void stripe(Model *model, const Tables *tables)
+{
+    stripe_transitions(model, tables);
+    int nodes = tables->nodes;
+    for (int symbol = 0; symbol < tables->symbols; symbol++)
+        for (int q = 0, at = symbol * model->vectors; q < model->vectors; q++, at++) {
+            model->match[at] = striped_vector(model, tables->match + symbol * nodes, 1, nodes, q);
+            if (model->insert) model->insert[at] = striped_vector(model, tables->insert + symbol * nodes, 1, nodes, q);
+        }
+}
+
+static inline void select_target(Target *target, const Targets *targets, Py_ssize_t index, Semiring ring)
+{
+    const Stretches *stretches = &targets->stretches;
+    int64_t start = stretches->starts[index];
+    target->length = stretches->lengths[index];
+    target->letters = stretches->letters;
+    target->codes = target->letters ? NULL : stretches->codes + start;
+    target->mixtures = target->letters ? stretches->mixtures + start * target->letters : NULL;
+    for (int kind = 0; kind < FLANK_TRANSITIONS; kind++)
+        target->flanks[kind] = from_bits(ring, targets->flanks[index * FLANK_TRANSITIONS + kind] * LOG2_E);
+    target->flanks_emit = targets->flank_scores;
+    for (int symbol = 0; target->flanks_emit && symbol < targets->symbols; symbol++)
+        target->flank_emissions[symbol] =
+            from_bits(ring, targets->flank_scores[index * targets->symbols + symbol] * LOG2_E);
+}
+
+static const Floats *mix(const Model *model, const Floats *table, const float *shares, int letters, Floats *mixed)
+{
+    Semiring ring = model->ring == SCALED ? SCALED : LOG_SUM;
+    for (int q = 0; q < model->vectors; q++) mixed[q] = zeros(ring);
+    for (int letter = 0; letter < letters; letter++, table += model->vectors) {
+        if (!(shares[letter] > 0)) continue;
+        Floats share = floats_splat(ring == SCALED ? shares[letter] : log2f(shares[letter]));
+        for (int q = 0; q < model->vectors; q++) mixed[q] = product_plus(ring, share, table[q], mixed[q]);
+    }
+    return mixed;
+}
+
+/* Of the residue at `position`, counted from 1. */
+INLINE Emissions emissions_at(Semiring ring, const Model *model, const Target *target, int64_t position)
+{
+    Emissions emissions = {.n = one(ring), .j = one(ring), .c = one(ring)};
+    if (target->letters) {
+        const float *shares = target->mixtures + (position - 1) * target->letters;
+        emissions.match = mix(model, model->match, shares, target->letters, model->mixed);
+        if (model->insert)
+            emissions.insert = mix(model, model->insert, shares, target->letters, model->mixed + model->vectors);
+        return emissions;
+    }
+    int code = target->codes[position - 1];
+    emissions.match = model->match + code * model->vectors;
+    if (model->insert) emissions.insert = model->insert + code * model->vectors;
+    if (target->flanks_emit) emissions.n = emissions.j = emissions.c = target->flank_emissions[code];
+    return emissions;
+}

@@ -1,0 +1,134 @@
+"""The compiled engines' `Scorer`.
+
+Sums run in scaled floats where they can. The kernels give NaN for a target whose paths do not fit a
+float's range, and it is then run again on logarithms, which is slower but always right.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmkit.arrays import FloatArray, concatenated_ranges
+from hmmkit.dp.engine import Engine
+from hmmkit.dp.scorer import Boundaries, Counts, Decoding, Samples, path_generators
+from hmmkit.dp.tables import AGAIN, LOOP, ScoreTables, Targets
+
+_SCALED, _LOG_SUM, _LOG_MAX = range(3)
+
+# In nats. Past this, the paths that have yet to begin underflow beside a strong domain. Where many
+# hits are allowed that loses nothing, since those that go on from the strong domain are far better.
+_SAFE_UNIHIT_SCORE = 35
+
+Result = TypeVar("Result", Boundaries, Decoding)
+
+
+def _doubles(array: FloatArray | None) -> FloatArray | None:
+    return None if array is None else np.ascontiguousarray(array, dtype=np.float64)
+
+
+def stretches(targets: Targets) -> tuple[NDArray[Any], ...]:
+    """The residues, starts and lengths, as kernels take them."""
+    places = (np.ascontiguousarray(array, dtype=np.int64) for array in (targets.starts, targets.lengths))
+    return np.ascontiguousarray(targets.residues), *places
+
+
+class StripedScorer:
+    def __init__(self, tables: ScoreTables, engine: Engine) -> None:
+        self._tables = tables
+        self._engine = engine
+        arrays = tables.match, tables.insert, tables.transitions, tables.entry, tables.exit
+        self._table_arguments = tables.nodes, len(tables.match), *map(_doubles, arrays)
+
+    def _run(self, source: str, kernel: str, ring: int, targets: Targets, *rest: object) -> Any:
+        letters = targets.residues.shape[1] if targets.residues.ndim == 2 else 0
+        flanks = _doubles(targets.flanks), _doubles(targets.flank_scores)
+        function = getattr(self._engine.kernels(source), kernel)
+        return function(ring, *self._table_arguments, letters, *stretches(targets), *flanks, *rest)
+
+    def _scores(self, ring: int, targets: Targets) -> FloatArray:
+        scores = np.empty(len(targets))
+        self._run("scores", "scores", ring, targets, scores)
+        return scores
+
+    def forward(self, targets: Targets) -> FloatArray:
+        if not self._suits_scaled_floats(targets):
+            return self._scores(_LOG_SUM, targets)
+        scores = self._scores(_SCALED, targets)
+        doubtful = ~np.isfinite(scores) | (
+            np.isneginf(targets.flanks[:, AGAIN]) & (scores > _SAFE_UNIHIT_SCORE)
+        )
+        if doubtful.any():
+            scores[doubtful] = self._scores(_LOG_SUM, targets.take(doubtful))
+        return scores
+
+    def _suits_scaled_floats(self, targets: Targets) -> bool:
+        return self._tables.is_local and bool(np.isfinite(targets.flanks[:, LOOP]).all())
+
+    def viterbi(self, targets: Targets) -> FloatArray:
+        return self._scores(_LOG_MAX, targets)
+
+    def _in_either_range(self, run: Callable[[int, Targets], Result], targets: Targets) -> Result:
+        if not self._suits_scaled_floats(targets):
+            return run(_LOG_SUM, targets)
+        found = run(_SCALED, targets)
+        failed = np.isnan(found.scores)
+        if failed.any():
+            residues = concatenated_ranges(targets.offsets[:-1][failed], targets.lengths[failed])
+            again = run(_LOG_SUM, targets.take(failed))
+            for name in found._fields:
+                places = failed if name in ("scores", "match_usage") else residues
+                getattr(found, name)[places] = getattr(again, name)
+        return found
+
+    def boundaries(self, targets: Targets, floors: FloatArray | None = None) -> Boundaries:
+        def run(ring: int, chosen: Targets) -> Boundaries:
+            found = Boundaries.zeros(chosen)
+            self._run(
+                "scores", "boundaries", ring, chosen, _doubles(floors) if chosen is targets else None, *found
+            )
+            return found
+
+        return self._in_either_range(run, targets)
+
+    def best_paths(self, targets: Targets) -> Decoding:
+        found = Decoding.zeros(targets)
+        self._run("paths", "best_paths", _LOG_MAX, targets, found.scores, found.states, found.begins)
+        return found
+
+    def accurate_paths(self, targets: Targets) -> Decoding:
+        def run(ring: int, chosen: Targets) -> Decoding:
+            found = Decoding.zeros(chosen)._replace(
+                posteriors=np.zeros(chosen.offsets[-1], dtype=np.float32),
+                match_usage=np.zeros((len(chosen), self._tables.nodes), dtype=np.float32),
+            )
+            self._run("paths", "accurate_paths", ring, chosen, *found)
+            return found
+
+        return self._in_either_range(run, targets)
+
+    def expected_counts(self, targets: Targets, weights: FloatArray) -> Counts:
+        # Scaled floats are tried in every mode: training needs the speed, and its targets mostly fit.
+        counts = Counts.zeros(self._tables, targets)
+        self._run("counts", "expected_counts", _SCALED, targets, _doubles(weights), *counts)
+        failed = np.isnan(counts.scores)
+        if failed.any():
+            again = counts._replace(scores=counts.scores[failed], flanks=counts.flanks[failed])
+            self._run(
+                "counts", "expected_counts", _LOG_SUM, targets.take(failed), _doubles(weights[failed]), *again
+            )
+            counts.scores[failed], counts.flanks[failed] = again.scores, again.flanks
+        return counts
+
+    def sample(self, targets: Targets, paths: int, seed: int, node_odds: FloatArray) -> Samples:
+        generators = path_generators(paths, seed).view(np.int64)
+        room = paths * (4 * len(targets) + int(targets.offsets[-1]) // 16)
+        while True:
+            segments, odds = np.empty((room, 6), dtype=np.int64), np.ones(targets.offsets[-1])
+            count = self._run(
+                "sampling", "sample", _SCALED, targets, generators, _doubles(node_odds), segments, odds
+            )
+            if count <= room:
+                return Samples(segments[:count], odds)
+            room = count

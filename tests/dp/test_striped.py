@@ -1,0 +1,133 @@
+"""Each vector target against numpy: at sizes around the lane counts, and past the range of a float."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from hmmkit.arrays import log, offsets_of
+from hmmkit.dp.plain import PlainScorer
+from hmmkit.dp.scorer import make_scorer
+from hmmkit.dp.tables import Targets, local_tables, plan7_flanks
+from hmmkit.model.alphabet import AMINO
+from hmmkit.model.profile import DD, DM, MD
+from tests.samples import gapless_member, random_profile, random_residues
+
+
+def targets_of(sequences, multihit=True):
+    lengths = np.array([len(sequence) for sequence in sequences])
+    flanks = plan7_flanks(lengths, multihit=multihit)
+    return Targets(np.concatenate(sequences), offsets_of(lengths)[:-1], lengths, flanks)
+
+
+def whole_model_tables(profile):
+    """Entered and left through runs of deletes, whose weights soon leave a float's range."""
+    t = log(profile.transitions)
+    runs = np.append(0, t[1:-1, DD].cumsum())
+    entry = np.append(0, t[0, MD] + runs[:-1] + t[1:-1, DM])
+    exits = np.append(t[1:-1, MD] + runs[-1] - runs[1:], 0)
+    inserts = AMINO.symbol_scores(log(profile.insert[1:] / AMINO.background).T)
+    return replace(local_tables(profile), entry=entry, exit=exits, insert=inserts, is_local=False)
+
+
+@cache
+def problem(kind, nodes):
+    rng = np.random.default_rng(nodes)
+    profile = random_profile(rng, nodes, gappiness=0.2)
+    member = gapless_member(rng, profile)
+    gapped = np.delete(member, slice(nodes // 4, nodes // 2))
+    if kind == "strong":
+        twice = np.concatenate([gapped, random_residues(rng, 3), member])
+        return local_tables(profile), targets_of([twice], multihit=False)
+    if kind == "poor":
+        return whole_model_tables(profile), targets_of([random_residues(rng, 25), member[200:260]])
+    odd = np.concatenate([member, AMINO.encode("XB*"), (member[:1] + 1) % 20, member[1:]])
+    sequences = [random_residues(rng, 1), rng.permutation(20).astype(np.uint8)[:14], gapped, odd]
+    targets = targets_of(sequences, multihit=kind != "unihit")
+    if kind == "whole":
+        return whole_model_tables(profile), replace(targets, flank_scores=rng.normal(0, 0.3, (4, 27)))
+    if kind == "mixtures":
+        targets = replace(
+            targets, residues=rng.dirichlet([0.2] * 20, len(targets.residues)).astype(np.float32)
+        )
+    return local_tables(profile), targets
+
+
+PROBLEMS = [
+    *(("local", nodes) for nodes in (1, 3, 4, 5, 8, 9, 15, 16, 17, 32, 33)),
+    *(("whole", nodes) for nodes in (2, 8, 17, 35)),
+    ("unihit", 21),
+    ("strong", 200),
+    ("poor", 500),
+]
+
+
+@cache
+def plain(method, kind, nodes):
+    tables, targets = problem(kind, nodes)
+    weights = [np.arange(1.0, len(targets) + 1)] if method == "expected_counts" else []
+    return getattr(PlainScorer(tables), method)(targets, *weights)
+
+
+@pytest.mark.parametrize(("kind", "nodes"), [*PROBLEMS, ("mixtures", 19)])
+@pytest.mark.parametrize("method", ["forward", "viterbi", "boundaries", "best_paths", "accurate_paths"])
+def test_kernels_agree_with_numpy(compiled_engine, method, kind, nodes):
+    tables, targets = problem(kind, nodes)
+    found, wanted = getattr(make_scorer(tables, compiled_engine), method)(targets), plain(method, kind, nodes)
+    if method in ("forward", "viterbi"):
+        found, wanted = [found], [wanted]
+    for ours, theirs in zip(found, wanted, strict=True):
+        assert ours is theirs or ours.astype(float) == approx(theirs.astype(float), abs=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "nodes"), PROBLEMS)
+def test_counts_agree_with_numpy(compiled_engine, kind, nodes):
+    tables, targets = problem(kind, nodes)
+    found = make_scorer(tables, compiled_engine).expected_counts(targets, np.arange(1.0, len(targets) + 1))
+    for ours, theirs in zip(found, plain("expected_counts", kind, nodes), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("nodes", [1, 9, 33])
+def test_samples_are_the_ones_that_numpy_draws(compiled_engine, nodes):
+    tables, targets = problem("local", nodes)
+    node_odds = np.random.default_rng(0).random((nodes, 27))
+    found = make_scorer(tables, compiled_engine).sample(targets, 10, 5, node_odds)
+    wanted = PlainScorer(tables).sample(targets, 10, 5, node_odds)
+    assert sorted(found.segments.tolist()) == sorted(wanted.segments.tolist())
+    assert found.composition_odds == approx(wanted.composition_odds, abs=1e-5)
+
+
+def test_a_target_without_a_path_scores_minus_infinity(engine):
+    scorer = make_scorer(problem("local", 9)[0], engine)
+    targets = targets_of([AMINO.encode("***")])
+    for found in scorer.boundaries(targets), scorer.best_paths(targets), scorer.accurate_paths(targets):
+        assert found.scores[0] == -np.inf
+        assert not found[1].any()
+    assert scorer.forward(targets)[0] == -np.inf
+    assert not scorer.expected_counts(targets, np.ones(1)).match.any()
+
+
+def test_a_giant_protein_with_thousands_of_bits(compiled_engine):
+    """35,000 residues fill many blocks of rows, so this also walks back through checkpoints."""
+    rng = np.random.default_rng(1)
+    profile = random_profile(rng, 350, gappiness=0.02)
+    copies = [gapless_member(rng, profile) for _ in range(100)]
+    targets, tables = targets_of([np.concatenate(copies)]), local_tables(profile)
+    scorer = make_scorer(tables, compiled_engine)
+    in_log_space = make_scorer(replace(tables, is_local=False), compiled_engine).forward(targets)
+    assert in_log_space[0] > 10_000
+    assert scorer.forward(targets) == approx(in_log_space, abs=0.02)
+    assert scorer.boundaries(targets).begin.sum() == approx(100, abs=0.5)
+    for found in scorer.best_paths(targets), scorer.accurate_paths(targets):
+        assert (found.states == np.tile(np.arange(1, 351), 100)).mean() > 0.99
+
+
+def test_kernels_refuse_residues_that_the_tables_lack(compiled_engine):
+    scorer = make_scorer(problem("local", 9)[0], compiled_engine)
+    with pytest.raises(ValueError, match="no row"):
+        scorer.forward(targets_of([np.array([1, 200], dtype=np.uint8)]))
+    with pytest.raises(ValueError, match="outside"):
+        scorer.forward(replace(targets_of([AMINO.encode("ACD")]), lengths=np.array([4])))
