@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,16 +17,24 @@ from hmmkit.model.profile import DD, DM, II, IM, MD, MI, MM
 _BATCH_CELLS = 50_000
 
 
-def in_step(lengths: IntArray, nodes: int) -> Iterator[IntArray]:
-    """Batches of targets of like length, longest first, for numpy to take through their rows together."""
+def rows_in_step(lengths: IntArray, width: int) -> Iterator[tuple[int, IntArray]]:
+    """Takes batches of targets through their rows together, which spreads numpy's cost for each call.
+
+    Gives a position, from 0, and the batch's targets that reach it. Those that drop out are at its end.
+    """
     order = np.argsort(-lengths, kind="stable")
-    size = max(1, _BATCH_CELLS // nodes)
-    return (order[start : start + size] for start in range(0, len(order), size))
+    size = max(1, _BATCH_CELLS // max(width, 1))
+    for start in range(0, len(order), size):
+        batch = order[start : start + size]
+        for position in range(lengths[batch[0]]):
+            if lengths[batch[-1]] <= position:
+                batch = batch[lengths[batch] > position]
+            yield position, batch
 
 
 def _emissions(tables: ScoreTables, targets: Targets, chosen: int | IntArray, position: int) -> Emissions:
     """Of the chosen targets' residues at `position`, counted from 1."""
-    residues: NDArray[Any] = targets.residues[targets.starts[chosen] + position - 1]
+    residues = targets.residues[targets.starts[chosen] + position - 1]
 
     def look_up(table: FloatArray) -> FloatArray:
         if targets.residues.ndim == 1:
@@ -97,14 +104,13 @@ class PlainScorer:
 
     def _scores(self, recurrence: Recurrence, targets: Targets) -> FloatArray:
         scores = np.empty(len(targets))
-        for batch in in_step(targets.lengths, self._tables.nodes):
-            row = recurrence.first_row(targets.flanks[batch])
-            for position in range(1, targets.lengths[batch[0]] + 1):
-                batch = batch[targets.lengths[batch] >= position]
-                row = Row(*(cells[: len(batch)] for cells in row))
-                emissions = _emissions(self._tables, targets, batch, position)
-                row = recurrence.forward(row, emissions, targets.flanks[batch])
-                scores[batch] = row.flank[:, C]
+        for position, batch in rows_in_step(targets.lengths, self._tables.nodes):
+            flanks = targets.flanks[batch]
+            if position == 0:
+                row = recurrence.first_row(flanks)
+            above = Row(*(cells[: len(batch)] for cells in row))
+            row = recurrence.forward(above, _emissions(self._tables, targets, batch, position + 1), flanks)
+            scores[batch] = row.flank[:, C]
         return scores + targets.flanks[:, MOVE]
 
     @staticmethod

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hmmkit.arrays import FloatArray, concatenated_ranges
+from hmmkit.dp.arguments import doubles, stretch_arguments, table_arguments
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.scorer import Boundaries, Counts, Decoding, Samples, path_generators
 from hmmkit.dp.tables import AGAIN, LOOP, ScoreTables, Targets
@@ -24,28 +24,17 @@ _SAFE_UNIHIT_SCORE = 35
 Result = TypeVar("Result", Boundaries, Decoding)
 
 
-def _doubles(array: FloatArray | None) -> FloatArray | None:
-    return None if array is None else np.ascontiguousarray(array, dtype=np.float64)
-
-
-def stretches(targets: Targets) -> tuple[NDArray[Any], ...]:
-    """The residues, starts and lengths, as kernels take them."""
-    places = (np.ascontiguousarray(array, dtype=np.int64) for array in (targets.starts, targets.lengths))
-    return np.ascontiguousarray(targets.residues), *places
-
-
 class StripedScorer:
     def __init__(self, tables: ScoreTables, engine: Engine) -> None:
         self._tables = tables
         self._engine = engine
-        arrays = tables.match, tables.insert, tables.transitions, tables.entry, tables.exit
-        self._table_arguments = tables.nodes, len(tables.match), *map(_doubles, arrays)
+        self._table_arguments = table_arguments(tables)
 
     def _run(self, source: str, kernel: str, ring: int, targets: Targets, *rest: object) -> Any:
         letters = targets.residues.shape[1] if targets.residues.ndim == 2 else 0
-        flanks = _doubles(targets.flanks), _doubles(targets.flank_scores)
+        flanks = doubles(targets.flanks), doubles(targets.flank_scores)
         function = getattr(self._engine.kernels(source), kernel)
-        return function(ring, *self._table_arguments, letters, *stretches(targets), *flanks, *rest)
+        return function(ring, *self._table_arguments, letters, *stretch_arguments(targets), *flanks, *rest)
 
     def _scores(self, ring: int, targets: Targets) -> FloatArray:
         scores = np.empty(len(targets))
@@ -86,7 +75,7 @@ class StripedScorer:
         def run(ring: int, chosen: Targets) -> Boundaries:
             found = Boundaries.zeros(chosen)
             self._run(
-                "scores", "boundaries", ring, chosen, _doubles(floors) if chosen is targets else None, *found
+                "scores", "boundaries", ring, chosen, doubles(floors) if chosen is targets else None, *found
             )
             return found
 
@@ -111,12 +100,12 @@ class StripedScorer:
     def expected_counts(self, targets: Targets, weights: FloatArray) -> Counts:
         # Scaled floats are tried in every mode: training needs the speed, and its targets mostly fit.
         counts = Counts.zeros(self._tables, targets)
-        self._run("counts", "expected_counts", _SCALED, targets, _doubles(weights), *counts)
+        self._run("counts", "expected_counts", _SCALED, targets, doubles(weights), *counts)
         failed = np.isnan(counts.scores)
         if failed.any():
             again = counts._replace(scores=counts.scores[failed], flanks=counts.flanks[failed])
             self._run(
-                "counts", "expected_counts", _LOG_SUM, targets.take(failed), _doubles(weights[failed]), *again
+                "counts", "expected_counts", _LOG_SUM, targets.take(failed), doubles(weights[failed]), *again
             )
             counts.scores[failed], counts.flanks[failed] = again.scores, again.flanks
         return counts
@@ -127,7 +116,7 @@ class StripedScorer:
         while True:
             segments, odds = np.empty((room, 6), dtype=np.int64), np.ones(targets.offsets[-1])
             count = self._run(
-                "sampling", "sample", _SCALED, targets, generators, _doubles(node_odds), segments, odds
+                "sampling", "sample", _SCALED, targets, generators, doubles(node_odds), segments, odds
             )
             if count <= room:
                 return Samples(segments[:count], odds)

@@ -6,13 +6,14 @@ Modes and null models differ only in these tables. The states around the nodes a
                   ^------- J <----'
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit.arrays import BoolArray, ByteArray, FloatArray, IntArray, log, offsets_of
+from hmmkit.arrays import BoolArray, FloatArray, IntArray, concatenated_ranges, log, offsets_of
 from hmmkit.model.profile import DD, MD, Profile
 from hmmkit.model.scoring import Algorithm
 
@@ -43,33 +44,46 @@ class ScoreTables:
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
-    """Stretches of one array of residues. They may overlap, and none is empty."""
+class Stretches:
+    """Stretches of one array of residues. They may overlap."""
 
-    residues: ByteArray | NDArray[np.float32]
-    """(total,) codes; or (total, letters), for residues that are mixtures of the first symbols."""
+    residues: NDArray[Any]
+    """(total,) uint8 codes; or (total, letters) float32, for residues that are mixtures of the letters."""
     starts: IntArray
     lengths: IntArray
-    flanks: FloatArray
-    """(targets, 4) natural logarithms, by LOOP, MOVE, AGAIN and FINISH."""
-    flank_scores: FloatArray | None = None
-    """(targets, symbols) log-odds of what N, J and C emit; None for 0."""
 
     def __len__(self) -> int:
         return len(self.starts)
 
     @cached_property
     def offsets(self) -> IntArray:
-        """Where each target lies in a result that has one value for each residue."""
+        """Where each stretch lies in a result that has one value for each residue."""
         return offsets_of(self.lengths)
 
+    def take(self, chosen: IntArray | BoolArray | slice) -> "Stretches":
+        return Stretches(self.residues, self.starts[chosen], self.lengths[chosen])
+
+    def joined(self) -> NDArray[Any]:
+        """The residues of all the stretches, end to end."""
+        return self.residues[concatenated_ranges(self.starts, self.lengths)]
+
+    def flanked(self, flanks: FloatArray) -> "Targets":
+        return Targets(self.residues, self.starts, self.lengths, flanks)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets(Stretches):
+    """Stretches, none of them empty, with the flanks that each is scored with."""
+
+    flanks: FloatArray
+    """(targets, 4) natural logarithms, by LOOP, MOVE, AGAIN and FINISH."""
+    flank_scores: FloatArray | None = None
+    """(targets, symbols) log-odds of what N, J and C emit; None for 0."""
+
     def take(self, chosen: IntArray | BoolArray | slice) -> "Targets":
-        return replace(
-            self,
-            starts=self.starts[chosen],
-            lengths=self.lengths[chosen],
-            flanks=self.flanks[chosen],
-            flank_scores=None if self.flank_scores is None else self.flank_scores[chosen],
+        flank_scores = None if self.flank_scores is None else self.flank_scores[chosen]
+        return Targets(
+            self.residues, self.starts[chosen], self.lengths[chosen], self.flanks[chosen], flank_scores
         )
 
 
@@ -81,6 +95,12 @@ def plan7_flanks(lengths: IntArray, *, multihit: bool) -> FloatArray:
     flanks[:, MOVE] = np.log(expected_flanks / (lengths + expected_flanks))
     flanks[:, AGAIN:] = np.log(0.5) if multihit else (-np.inf, 0)
     return flanks
+
+
+def null_length_scores(lengths: IntArray) -> FloatArray:
+    """ln P(length) under HMMER's null model, a single state whose mean length is the target's."""
+    scores: FloatArray = -lengths * np.log1p(1 / np.maximum(lengths, 1)) - np.log1p(lengths)
+    return scores
 
 
 def match_scores(profile: Profile, null: FloatArray | None = None) -> FloatArray:

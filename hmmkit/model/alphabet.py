@@ -42,6 +42,12 @@ class Alphabet:
         return normalised(np.array(self.frequencies or [1.0] * self.size))
 
     @cached_property
+    def log_background(self) -> FloatArray:
+        """(symbols,) ln of the chance of any letter that the symbol stands for; 0 for the stop."""
+        chances = self.members @ self.background
+        return np.log(np.where(chances > 0, chances, 1))
+
+    @cached_property
     def members(self) -> BoolArray:
         """(symbols, letters): whether the symbol can stand for the letter."""
         meanings = [self.degenerate.get(symbol, symbol) for symbol in self.symbols]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmkit.arrays import ByteArray, IntArray, offsets_of
+from hmmkit.arrays import ByteArray, IntArray, concatenated_ranges, offsets_of
 from hmmkit.model.alphabet import Alphabet
 
 
@@ -50,6 +50,13 @@ class SequenceBlock:
     @cached_property
     def lengths(self) -> IntArray:
         return np.diff(self.offsets)
+
+    def take(self, indices: IntArray) -> "SequenceBlock":
+        """A copy of the chosen sequences."""
+        lengths = self.lengths[indices]
+        residues = self.residues[concatenated_ranges(self.starts[indices], lengths)]
+        headers = [self.headers[index] for index in indices.tolist()]
+        return SequenceBlock(self.alphabet, residues, offsets_of(lengths), headers)
 
     def name(self, index: int) -> str:
         return self.name_and_description(index)[0]

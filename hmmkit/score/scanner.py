@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from hmmkit.arrays import BoolArray, FloatArray
+from hmmkit.arrays import BoolArray, FloatArray, log
 from hmmkit.dp.engine import Engine
 from hmmkit.model.hits import Findings
 from hmmkit.model.scoring import Scoring
@@ -28,10 +28,14 @@ class Floor(NamedTuple):
     targets: float | None = None
     """Z if it is known. Otherwise it is at least the number of sequences read so far."""
 
+    def pvalue(self, block: SequenceBlock) -> float:
+        """The worst that a hit in this block may have."""
+        return self.evalue / max(
+            block.first_index + len(block) if self.targets is None else self.targets, 1e-300
+        )
+
     def admits(self, scores: FloatArray, log_pvalues: FloatArray, block: SequenceBlock) -> BoolArray:
-        targets = max(block.first_index + len(block), 1) if self.targets is None else self.targets
-        log_evalue = math.log(self.evalue) if self.evalue > 0 else -math.inf
-        return (scores >= self.score) & (log_pvalues + math.log(targets) <= log_evalue)
+        return (scores >= self.score) & (log_pvalues <= log(self.pvalue(block)))
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,186 @@
-/* The filters. */
-#include "binding.h"
+/* The Viterbi filter and the composition filter: the twins of the plain paths in dp/filters.py. */
+#include "targets.h"
 #include "vector.h"
 
-BINDING(vector_bytes)
+/* The Viterbi filter works in saturating words, striped as in striped.h. Each insert and delete cell is kept
+ * with its way into the next match state already added, less MM, and MM is added to that state's emissions
+ * instead. That leaves four transitions of the seven to add:
+ *
+ *     M(i,k) = max(X(i-1,k-1), entry(k)) + e(k)         X(i,k) = max(M(i,k), I(i,k), D(i,k))
+ *     I(i+1,k) = max(M(i,k) + open_insert, I(i,k) + extend_insert), and D(i,k+1) likewise */
+typedef struct {
+    Words entry, open_insert, extend_insert, open_delete, extend_delete;
+    Words any, insert; /* the row: X(i,k) and I(i+1,k) */
+} Node;
+
+typedef struct {
+    int vectors;
+    Node *nodes;
+    Words *match;
+    Words *first_entry;  /* `entry`, before any domain has raised it */
+    Words *futile_delete; /* a delete cell no higher than this never beats a later node's first_entry */
+} Filter;
+
+static const double UNITS_PER_NAT = 500 / 0.6931471805599453;
+static const double LEAST_INTO_MATCH = -10; /* nats; these are subtracted, so they must stay finite */
+
+INLINE int16_t to_word(double nats)
 {
-    Call call = begin_call(args);
-    ready(&call);
-    return end_call_with_integer(&call, VECTOR_BYTES);
+    double units = nats * UNITS_PER_NAT;
+    return units > INT16_MAX ? INT16_MAX : units > INT16_MIN ? (int16_t)rint(units) : INT16_MIN;
 }
 
-MODULE(EXPORT(vector_bytes))
+INLINE void set_lane(Words *v, int lane, double nats) { ((int16_t *)v)[lane] = to_word(nats); }
+
+INLINE double into_next_match(const Tables *tables, int k, int kind)
+{
+    double score = k < 0 || k + 1 >= tables->nodes ? 0 : tables->transitions[k * TRANSITIONS + kind];
+    return score > LEAST_INTO_MATCH ? score : LEAST_INTO_MATCH;
+}
+
+INLINE double delete_shift(const Tables *tables, int k) { return into_next_match(tables, k, DM) - into_next_match(tables, k, MM); }
+
+static void prepare(Filter *filter, const Tables *tables)
+{
+    static const double impossible[TRANSITIONS] = {-INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY};
+    const int nodes = tables->nodes, vectors = filter->vectors;
+    double futile = INFINITY, next_entry = INFINITY;
+    for (int k = vectors * WORD_LANES - 1; k >= 0; k--) {
+        int q = k % vectors, lane = k / vectors;
+        const double *t = k + 1 < nodes ? tables->transitions + k * TRANSITIONS : impossible;
+        double arrival = into_next_match(tables, k - 1, MM), entry = k < nodes ? tables->entry[k] - arrival : -INFINITY;
+        double extend_delete = t[DD] + delete_shift(tables, k + 1) - delete_shift(tables, k);
+        Node *node = &filter->nodes[q];
+        set_lane(&node->open_insert, lane, t[MI] + into_next_match(tables, k, IM) - into_next_match(tables, k, MM));
+        set_lane(&node->extend_insert, lane, t[II]);
+        set_lane(&node->open_delete, lane, t[MD] + delete_shift(tables, k + 1));
+        set_lane(&node->extend_delete, lane, extend_delete);
+        set_lane(&filter->first_entry[q], lane, entry);
+        futile = fmin(next_entry, futile - extend_delete);
+        set_lane(&filter->futile_delete[q], lane, futile);
+        if (k < nodes) next_entry = entry;
+        for (int symbol = 0; symbol < tables->symbols; symbol++)
+            set_lane(&filter->match[symbol * vectors + q], lane, k < nodes ? tables->match[symbol * nodes + k] + arrival : -INFINITY);
+    }
+}
+
+static int largest_word(Words v)
+{
+    int16_t each[WORD_LANES], top = INT16_MIN;
+    memcpy(each, &v, sizeof v);
+    for (int z = 0; z < WORD_LANES; z++) top = each[z] > top ? each[z] : top;
+    return top;
+}
+
+/* Follows the deletes that leave each lane into the next, for as long as they can matter. */
+INLINE void carry_deletes(const Filter *filter, Words delete, Words rise)
+{
+    for (int lane = 1; lane < WORD_LANES; lane++) {
+        delete = words_shift_up(delete, words_splat(INT16_MIN));
+        for (int q = 0; q < filter->vectors; q++) {
+            if (!words_any_greater(delete, words_add(filter->futile_delete[q], rise))) return;
+            filter->nodes[q].any = words_max(filter->nodes[q].any, delete);
+            delete = words_add(delete, filter->nodes[q].extend_delete);
+        }
+    }
+}
+
+/* The best sum of local alignments, each after the first costing `restart`; INT16_MAX if that saturates. */
+static int best_alignments(const Filter *filter, const uint8_t *codes, int64_t length, int16_t restart)
+{
+    const int vectors = filter->vectors;
+    const Words none = words_splat(INT16_MIN);
+    Node *const nodes = filter->nodes, *const past_last = nodes + vectors;
+    const Words *const all_match = filter->match;
+    Words best = none, rise = words_splat(0), worth_restarting = words_splat(restart);
+    for (int q = 0; q < vectors; q++) nodes[q].entry = filter->first_entry[q], nodes[q].any = nodes[q].insert = none;
+    for (int64_t i = 0; i < length; i++) {
+        const Words *emission = all_match + codes[i] * vectors;
+        Words diagonal = words_shift_up(past_last[-1].any, none), delete = none;
+        for (Node *node = nodes; node < past_last; node++) {
+            Words match = words_add(words_max(diagonal, node->entry), *emission++), insert = node->insert;
+            diagonal = node->any;
+            best = words_max(best, match);
+            node->any = words_max(words_max(match, insert), delete);
+            node->insert = words_max(words_add(match, node->open_insert), words_add(insert, node->extend_insert));
+            delete = words_max(words_add(match, node->open_delete), words_add(delete, node->extend_delete));
+        }
+        if (words_any_greater(best, worth_restarting)) {
+            int top = largest_word(best);
+            if (top == INT16_MAX) break;
+            worth_restarting = words_splat((int16_t)top);
+            rise = words_splat((int16_t)(top - restart));
+            for (int q = 0; q < vectors; q++) nodes[q].entry = words_add(filter->first_entry[q], rise);
+        }
+        carry_deletes(filter, delete, rise);
+    }
+    return largest_word(best);
+}
+
+static void viterbi(Filter *filter, const Tables *tables, const Stretches *targets, const double *restarts, double *scores)
+{
+    prepare(filter, tables);
+    for (Py_ssize_t s = 0; s < targets->count; s++) {
+        int16_t restart = to_word(fmax(restarts[s], 0));
+        int best = best_alignments(filter, targets->codes + targets->starts[s], targets->lengths[s], restart);
+        scores[s] = best == INT16_MAX ? INFINITY : best / UNITS_PER_NAT;
+    }
+}
+
+BINDING(viterbi)
+{
+    Call call = begin_call(args);
+    Tables tables = take_tables(&call);
+    Stretches targets = take_stretches(&call, tables.symbols, 0);
+    const double *restarts = take_input(&call, FLOAT64, &targets.count);
+    double *scores = take_output(&call, FLOAT64, &targets.count);
+    Filter filter = {.vectors = (tables.nodes - 1) / WORD_LANES + 1};
+    filter.nodes = scratch(&call, filter.vectors * sizeof(Node));
+    filter.match = scratch(&call, tables.symbols * (filter.vectors * sizeof(Words)));
+    filter.first_entry = scratch(&call, filter.vectors * sizeof(Words));
+    filter.futile_delete = scratch(&call, filter.vectors * sizeof(Words));
+    if (ready(&call)) WITHOUT_GIL(viterbi(&filter, &tables, &targets, restarts, scores));
+    return end_call(&call);
+}
+
+typedef struct {
+    double plain, biased;
+} Pair;
+
+/* ln Forward of the two-state model. Each step waits for the one before, so the two halves of the sequence
+ * are taken side by side, one forward and one backward. */
+static double two_state_score(const double *odds, double stay_biased, double start_biased, const uint8_t *codes, int64_t length)
+{
+    if (length == 0) return 0;
+    /* Every step is divided by stay_plain, and `biased` by the way into it, which leaves two factors of the four. */
+    const double stay_plain = length / (length + 1.0), enter = (1 - stay_plain) / stay_plain;
+    const double leave = enter * (1 - stay_biased) / stay_plain, stay = stay_biased / stay_plain, huge = 0x1p400;
+    Pair front = {1 - start_biased, start_biased * odds[codes[0]] / enter}, back = {1, enter};
+    int64_t low = 1, high = length - 1, rescalings = 0;
+    for (; low <= high; low++, high--) {
+        double first = odds[codes[low]], last = odds[codes[high]];
+        front = (Pair){front.plain + front.biased * leave, front.plain * first + front.biased * (first * stay)};
+        if (low < high) back = (Pair){back.plain + back.biased * last, back.plain * leave + back.biased * (last * stay)};
+        if (low % 16) continue;
+        if (front.biased > huge) front = (Pair){front.plain / huge, front.biased / huge}, rescalings++;
+        if (back.biased > huge) back = (Pair){back.plain / huge, back.biased / huge}, rescalings++;
+    }
+    double joined = front.plain / huge * back.plain + front.biased / huge * back.biased;
+    return log(joined) + (rescalings + 1) * log(huge) + (length - 1) * log(stay_plain);
+}
+
+BINDING(composition)
+{
+    Call call = begin_call(args);
+    Py_ssize_t symbols = ANY_SIZE;
+    const double *odds = take_input(&call, FLOAT64, &symbols);
+    double stay_biased = take_double(&call), start_biased = take_double(&call);
+    Stretches targets = take_stretches(&call, (int)(symbols < MAX_SYMBOLS ? symbols : MAX_SYMBOLS), 0);
+    double *scores = take_output(&call, FLOAT64, &targets.count);
+    if (ready(&call))
+        WITHOUT_GIL(for (Py_ssize_t s = 0; s < targets.count; s++) scores[s] = two_state_score(
+                        odds, stay_biased, start_biased, targets.codes + targets.starts[s], targets.lengths[s]));
+    return end_call(&call);
+}
+
+MODULE(EXPORT(viterbi), EXPORT(composition))

@@ -10,11 +10,6 @@
 enum { ENTRY = TRANSITIONS, EXIT, REACH, NODE_TABLES };
 
 typedef struct {
-    int nodes, symbols;
-    const double *match, *insert, *transitions, *entry, *exit;
-} Tables;
-
-typedef struct {
     Semiring ring;
     int nodes, vectors;
     Floats *match, *insert;       /* (symbols, vectors); insert may be NULL */
@@ -44,18 +39,6 @@ typedef struct {
     const Floats *match, *insert;
     double n, j, c;
 } Emissions;
-
-static inline Tables take_tables(Call *call)
-{
-    Tables tables = {.nodes = (int)take_integer(call, 1, INT32_MAX / MAX_SYMBOLS)};
-    tables.symbols = (int)take_integer(call, 1, MAX_SYMBOLS);
-    tables.match = take_input(call, FLOAT64, SIZE(tables.symbols * tables.nodes));
-    if (!take_none(call)) tables.insert = take_input(call, FLOAT64, SIZE(tables.symbols * tables.nodes));
-    tables.transitions = take_input(call, FLOAT64, SIZE(tables.nodes * TRANSITIONS));
-    tables.entry = take_input(call, FLOAT64, SIZE(tables.nodes));
-    tables.exit = take_input(call, FLOAT64, SIZE(tables.nodes));
-    return tables;
-}
 
 static inline Targets take_targets(Call *call, const Tables *tables)
 {

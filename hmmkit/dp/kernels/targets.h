@@ -1,11 +1,16 @@
-/* A batch of targets, as dp/tables.py defines it. */
+/* Score tables and a batch of targets, as dp/tables.py defines them. */
 #pragma once
 
 #include "binding.h"
 
 enum { MM, MI, MD, IM, II, DM, DD, TRANSITIONS };
 enum { LOOP, MOVE, AGAIN, FINISH, FLANK_TRANSITIONS };
-enum { MAX_SYMBOLS = 256 };
+enum { MAX_SYMBOLS = 256, MAX_NODES = 1 << 22 };
+
+typedef struct {
+    int nodes, symbols;
+    const double *match, *insert, *transitions, *entry, *exit;
+} Tables;
 
 typedef struct {
     Py_ssize_t count, longest, total_length;
@@ -14,6 +19,18 @@ typedef struct {
     const float *mixtures; /* (residues, letters) */
     int letters;
 } Stretches;
+
+static inline Tables take_tables(Call *call)
+{
+    Tables tables = {.nodes = (int)take_integer(call, 1, MAX_NODES)};
+    tables.symbols = (int)take_integer(call, 1, MAX_SYMBOLS);
+    tables.match = take_input(call, FLOAT64, SIZE(tables.symbols * tables.nodes));
+    if (!take_none(call)) tables.insert = take_input(call, FLOAT64, SIZE(tables.symbols * tables.nodes));
+    tables.transitions = take_input(call, FLOAT64, SIZE(tables.nodes * TRANSITIONS));
+    tables.entry = take_input(call, FLOAT64, SIZE(tables.nodes));
+    tables.exit = take_input(call, FLOAT64, SIZE(tables.nodes));
+    return tables;
+}
 
 static inline uint8_t largest_code(const uint8_t *codes, int64_t length)
 {

@@ -1,0 +1,155 @@
+/* The ungapped filter, in saturating bytes: the twin of the plain functions in dp/ungapped.py.
+ *
+ * A byte of FLOOR stands for a score of 0, so saturation does the work of max(0, score). Rows are striped
+ * as in striped.h, and a cell is the one before it on its diagonal plus its match score. */
+#include "targets.h"
+#include "vector.h"
+
+enum { FLOOR = INT8_MIN, MAX_BAND_VECTORS = 12 };
+
+/* One band of nodes against one sequence, with the whole row in registers. Returns each lane's best cell.
+ * `edge` holds, for each row, the last vector of the band before, and is left holding this band's. */
+INLINE Bytes sweep_band(const int vectors, const bool chained, const Bytes *scores, const uint8_t *codes,
+                        int64_t length, Bytes *edge)
+{
+    const Bytes floor = bytes_splat(FLOOR);
+    Bytes cells[MAX_BAND_VECTORS], best = floor;
+#pragma GCC unroll 12
+    for (int q = 0; q < vectors; q++) cells[q] = floor;
+#pragma GCC unroll 2
+    for (int64_t i = 0; i < length; i++) {
+        const Bytes *row = scores + codes[i] * vectors;
+        Bytes wrapped = bytes_shift_up(cells[vectors - 1], chained ? edge[i] : floor);
+        if (chained) edge[i] = cells[vectors - 1];
+#pragma GCC unroll 12
+        for (int q = vectors - 1; q > 0; q--) cells[q] = bytes_add(cells[q - 1], row[q]);
+        cells[0] = bytes_add(wrapped, row[0]);
+#pragma GCC unroll 12
+        for (int q = 0; q < vectors; q += 3) {
+            Bytes three = q + 1 < vectors ? bytes_max(cells[q], cells[q + 1]) : cells[q];
+            if (q + 2 < vectors) three = bytes_max(three, cells[q + 2]);
+            best = bytes_max(best, three);
+        }
+    }
+    return best;
+}
+
+/* Only a constant number of vectors can live in registers. */
+static Bytes sweep(int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, Bytes *edge)
+{
+#define CASE(n) \
+    case n: return edge ? sweep_band(n, true, scores, codes, length, edge) : sweep_band(n, false, scores, codes, length, NULL);
+    switch (vectors) {
+        CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9) CASE(10) CASE(11) CASE(12)
+    }
+    return bytes_splat(FLOOR);
+}
+
+typedef struct {
+    int bands, symbols, vectors;
+    Bytes *scores; /* (bands, symbols, vectors) */
+    Py_ssize_t models;
+    const int64_t *first_lanes; /* (models + 1) */
+} Pack;
+
+static void best_diagonals(const Pack *pack, const Stretches *targets, Bytes *edge, Bytes *lanes, uint8_t *best)
+{
+    for (Py_ssize_t s = 0; s < targets->count; s++) {
+        const uint8_t *codes = targets->codes + targets->starts[s];
+        if (edge) memset(edge, FLOOR, targets->lengths[s] * sizeof(Bytes));
+        for (int band = 0; band < pack->bands; band++) {
+            const Bytes *scores = pack->scores + band * pack->symbols * pack->vectors;
+            lanes[band] = sweep(pack->vectors, scores, codes, targets->lengths[s], edge);
+        }
+        for (Py_ssize_t model = 0; model < pack->models; model++) {
+            int8_t top = FLOOR;
+            for (int64_t lane = pack->first_lanes[model]; lane < pack->first_lanes[model + 1]; lane++)
+                top = ((int8_t *)lanes)[lane] > top ? ((int8_t *)lanes)[lane] : top;
+            best[model * targets->count + s] = (uint8_t)(top - FLOOR);
+        }
+    }
+}
+
+BINDING(best_diagonals)
+{
+    Call call = begin_call(args);
+    Pack pack = {.bands = (int)take_integer(&call, 1, 1 << 16)};
+    pack.symbols = (int)take_integer(&call, 1, MAX_SYMBOLS);
+    pack.vectors = (int)take_integer(&call, 1, MAX_BAND_VECTORS);
+    Py_ssize_t bytes = (Py_ssize_t)pack.bands * pack.symbols * pack.vectors * BYTE_LANES, bounds = ANY_SIZE;
+    const int8_t *scores = take_input(&call, INT8, &bytes);
+    pack.first_lanes = take_input(&call, INT64, &bounds);
+    pack.models = bounds - 1;
+    for (Py_ssize_t i = 0; i < bounds && !call.failed; i++)
+        require(&call, 0 <= pack.first_lanes[i] && pack.first_lanes[i] <= pack.bands * BYTE_LANES, "no such lane");
+    Stretches targets = take_stretches(&call, pack.symbols, 0);
+    uint8_t *best = take_output(&call, UINT8, SIZE(pack.models * targets.count));
+    pack.scores = scratch(&call, bytes);
+    Bytes *lanes = scratch(&call, pack.bands * sizeof(Bytes));
+    Bytes *edge = pack.bands > 1 ? scratch(&call, targets.longest * sizeof(Bytes)) : NULL;
+    if (ready(&call)) WITHOUT_GIL(memcpy(pack.scores, scores, bytes); best_diagonals(&pack, &targets, edge, lanes, best));
+    return end_call(&call);
+}
+
+static int largest_byte(Bytes v)
+{
+    int8_t each[BYTE_LANES], top = FLOOR;
+    memcpy(each, &v, sizeof v);
+    for (int z = 0; z < BYTE_LANES; z++) top = each[z] > top ? each[z] : top;
+    return top;
+}
+
+/* The best sum of diagonals that follow each other in the sequence, each after the first costing `restart`. */
+static uint8_t best_chain(const Bytes *scores, int vectors, const uint8_t *codes, int64_t length, int64_t restart,
+                          Bytes *cells)
+{
+    const Bytes floor = bytes_splat(FLOOR);
+    Bytes best = floor, begin = floor, last = floor, worth_restarting = bytes_splat((int8_t)(FLOOR + restart));
+    for (int q = 0; q < vectors; q++) cells[q] = floor;
+    for (int64_t i = 0; i < length; i++) {
+        const Bytes *row = scores + codes[i] * vectors;
+        Bytes diagonal = bytes_shift_up(last, floor);
+        for (int q = 0; q < vectors; q++) {
+            last = bytes_add(bytes_max(diagonal, begin), row[q]);
+            diagonal = cells[q];
+            cells[q] = last;
+            best = bytes_max(best, last);
+        }
+        if (bytes_any_greater(best, worth_restarting)) {
+            int top = largest_byte(best);
+            if (top == INT8_MAX) break;
+            worth_restarting = bytes_splat((int8_t)top);
+            begin = bytes_splat((int8_t)(top - restart));
+        }
+    }
+    return (uint8_t)(largest_byte(best) - FLOOR);
+}
+
+static void best_chains(const int8_t *scores, int symbols, int nodes, const Stretches *targets,
+                        const int64_t *restarts, Bytes *memory, uint8_t *best)
+{
+    int vectors = (nodes - 1) / BYTE_LANES + 1;
+    int8_t *striped = (int8_t *)(memory + vectors);
+    for (int symbol = 0; symbol < symbols; symbol++)
+        for (int q = 0; q < vectors; q++)
+            for (int z = 0, k = q; z < BYTE_LANES; z++, k += vectors) *striped++ = k < nodes ? scores[symbol * nodes + k] : FLOOR;
+    for (Py_ssize_t s = 0; s < targets->count; s++) {
+        int64_t restart = restarts[s] < 0 ? 0 : restarts[s] > UINT8_MAX ? UINT8_MAX : restarts[s];
+        best[s] = best_chain(memory + vectors, vectors, targets->codes + targets->starts[s], targets->lengths[s], restart, memory);
+    }
+}
+
+BINDING(best_chains)
+{
+    Call call = begin_call(args);
+    int symbols = (int)take_integer(&call, 1, MAX_SYMBOLS), nodes = (int)take_integer(&call, 1, MAX_NODES);
+    const int8_t *scores = take_input(&call, INT8, SIZE(symbols * nodes));
+    Stretches targets = take_stretches(&call, symbols, 0);
+    const int64_t *restarts = take_input(&call, INT64, &targets.count);
+    uint8_t *best = take_output(&call, UINT8, &targets.count);
+    Bytes *memory = scratch(&call, (symbols + 1) * (size_t)(nodes + BYTE_LANES));
+    if (ready(&call)) WITHOUT_GIL(best_chains(scores, symbols, nodes, &targets, restarts, memory, best));
+    return end_call(&call);
+}
+
+MODULE(EXPORT(best_diagonals), EXPORT(best_chains))

@@ -1,0 +1,123 @@
+"""The filters in their order: ungapped, composition, Viterbi. What is left goes on to Forward."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray
+from hmmkit.dp.engine import Engine
+from hmmkit.dp.filters import CompositionFilter, viterbi_filter
+from hmmkit.dp.tables import ScoreTables, Stretches, local_tables, match_scores, null_length_scores
+from hmmkit.dp.ungapped import FLANK_LOOPS, UNITS_PER_NAT, Pack, UngappedProfile, move_costs
+from hmmkit.model.calibration import LocalStatistics
+from hmmkit.model.hits import Tally
+from hmmkit.model.profile import Profile
+from hmmkit.score.scanner import Filters
+from hmmkit.stats.extreme_values import gumbel_threshold
+
+
+class PreparedProfile:
+    """A calibrated profile, and the tables that the later stages need, made when they are first used."""
+
+    def __init__(self, profile: Profile) -> None:
+        if profile.statistics is None:
+            raise ValueError(f"{profile.name} must be calibrated before it is searched with")
+        self.profile = profile
+        self.statistics: LocalStatistics = profile.statistics
+
+    @cached_property
+    def tables(self) -> ScoreTables:
+        return local_tables(self.profile)
+
+    @cached_property
+    def composition(self) -> CompositionFilter:
+        return CompositionFilter(self.profile)
+
+
+class Survivors(NamedTuple):
+    model: PreparedProfile
+    chosen: IntArray
+    """The targets that passed, in order. An empty target never does."""
+    nulls: FloatArray
+    """For each of them, in nats, the null score that the filters compare with."""
+    tally: Tally
+    """With only the counts of these filters."""
+
+
+class Sieve:
+    """For the profiles of one pack; see `plan_packs`."""
+
+    def __init__(
+        self,
+        profiles: Sequence[Profile],
+        filters: Filters | None,
+        engine: Engine,
+        *,
+        keep_tables: bool = True,
+    ) -> None:
+        """Without `keep_tables` they are made anew for each block, which halves a large library's memory."""
+        self._profiles, self._filters, self._engine = profiles, filters, engine
+        self._kept = [PreparedProfile(profile) for profile in profiles] if keep_tables else None
+        self._pack: Pack | None = None
+
+    def sift(self, targets: Stretches) -> Iterator[Survivors]:
+        """For each profile in turn."""
+        models = self._kept or [PreparedProfile(profile) for profile in self._profiles]
+        nulls = null_length_scores(targets.lengths)
+        if self._filters is None:
+            chosen = np.flatnonzero(targets.lengths)
+            for model in models:
+                tally = Tally(
+                    passed_ungapped=len(chosen), passed_bias=len(chosen), passed_viterbi=len(chosen)
+                )
+                yield Survivors(model, chosen, nulls[chosen], tally)
+            return
+
+        if self._pack is None:
+            matches = (model.tables.match if self._kept else match_scores(model.profile) for model in models)
+            self._pack = Pack([UngappedProfile(match) for match in matches], self._engine)
+        moves = move_costs(targets.lengths)
+        # In the filter's units, the part of the passing score that depends on the target.
+        hurdles = np.where(targets.lengths, 2 * moves + (nulls - FLANK_LOOPS) * UNITS_PER_NAT, np.inf)
+        for model, ungapped, best in zip(
+            models, self._pack.profiles, self._pack.best_diagonals(targets), strict=True
+        ):
+            needed = gumbel_threshold(self._filters.ungapped, model.statistics.ungapped) * LN2
+            # A diagonal that is worth more than it costs may be the start of a better chain.
+            least = np.minimum(hurdles + max(needed * UNITS_PER_NAT, -1e9), moves + 1) + ungapped.domain_cost
+            chosen = np.flatnonzero(best >= least)
+            yield self._sift_further(model, ungapped, targets, chosen, best[chosen], nulls[chosen])
+
+    def _sift_further(
+        self,
+        model: PreparedProfile,
+        ungapped: UngappedProfile,
+        targets: Stretches,
+        chosen: IntArray,
+        diagonals: ByteArray,
+        nulls: FloatArray,
+    ) -> Survivors:
+        filters, engine, statistics, tally = self._filters, self._engine, model.statistics, Tally()
+        assert filters is not None
+        if len(chosen) == 0:
+            return Survivors(model, chosen, nulls, tally)
+
+        scores = ungapped.filter_scores(targets.take(chosen), diagonals, engine)
+        needed = gumbel_threshold(filters.ungapped, statistics.ungapped) * LN2
+        passed = scores - nulls >= needed
+        tally.passed_ungapped = int(passed.sum())
+        if filters.bias:
+            nulls[passed] += model.composition.scores(targets.take(chosen[passed]), engine)
+            passed &= scores - nulls >= needed
+        tally.passed_bias = int(passed.sum())
+
+        unsure = passed & (scores - nulls < gumbel_threshold(filters.viterbi, statistics.ungapped) * LN2)
+        if unsure.any():
+            gapped = viterbi_filter(model.tables, targets.take(chosen[unsure]), engine)
+            passed[unsure] = (
+                gapped - nulls[unsure] >= gumbel_threshold(filters.viterbi, statistics.viterbi) * LN2
+            )
+        tally.passed_viterbi = int(passed.sum())
+        return Survivors(model, chosen[passed], nulls[passed], tally)
