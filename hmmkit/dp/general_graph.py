@@ -99,7 +99,7 @@ def graph_of(model: GeneralModel, algorithm: Algorithm) -> Graph:
     departures, size = list(range(len(emits))), len(emits)
     silent: list[int] = []
     edges: list[Edge] = []
-    for component in reversed(list(_strong_components(successors))):
+    for component in reversed(list(strong_components(successors))):
         silent += component
         if len(component) > 1 or component[0] in successors[component[0]]:
             twins = {state: size + place for place, state in enumerate(component)}
@@ -118,7 +118,7 @@ def graph_of(model: GeneralModel, algorithm: Algorithm) -> Graph:
     return Graph(*nodes, sources, targets, table[2].copy(), np.array(departures), algorithm == "viterbi")
 
 
-def _strong_components(successors: dict[int, list[int]]) -> Iterator[list[int]]:
+def strong_components(successors: dict[int, list[int]]) -> Iterator[list[int]]:
     """Tarjan's algorithm, without recursion. A component comes after all that it leads to."""
     lowest: dict[int, float] = {}
     waiting: list[int] = []
