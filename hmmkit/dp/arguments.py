@@ -12,7 +12,7 @@ def doubles(array: FloatArray | None) -> FloatArray | None:
 
 def table_arguments(tables: ScoreTables) -> tuple[object, ...]:
     arrays = tables.match, tables.insert, tables.transitions, tables.entry, tables.exit
-    return tables.nodes, len(tables.match), *map(doubles, arrays)
+    return tables.nodes, len(tables.match), tables.mix_scores, *map(doubles, arrays)
 
 
 def stretch_arguments(stretches: Stretches) -> tuple[object, ...]:

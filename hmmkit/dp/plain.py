@@ -11,7 +11,7 @@ from hmmkit.arrays import BoolArray, FloatArray, IntArray, log
 from hmmkit.dp.plain_paths import ChooseAtRandom, choose_best, trace_back
 from hmmkit.dp.plain_rows import C, Emissions, Matrix, Recurrence, Row, from_next_node
 from hmmkit.dp.scorer import Boundaries, Counts, Decoding, Samples, path_generators
-from hmmkit.dp.tables import MOVE, ScoreTables, Targets
+from hmmkit.dp.tables import MOVE, ScoreTables, Targets, values_of
 from hmmkit.model.profile import DD, DM, II, IM, MD, MI, MM
 
 _BATCH_CELLS = 50_000
@@ -39,7 +39,11 @@ def _emissions(tables: ScoreTables, targets: Targets, chosen: int | IntArray, po
     def look_up(table: FloatArray) -> FloatArray:
         if targets.residues.ndim == 1:
             return np.asarray(table[residues])
-        return log(residues @ np.exp(table[: residues.shape[-1]]))
+        letters = table[: residues.shape[-1]]
+        if not tables.mix_scores:
+            return log(residues @ np.exp(letters))
+        impossible = np.isneginf(letters)
+        return np.where(residues @ impossible > 0, -np.inf, residues @ np.where(impossible, 0, letters))
 
     flank = 0.0 if targets.flank_scores is None else targets.flank_scores[chosen, residues][..., None]
     return Emissions(look_up(tables.match), 0.0 if tables.insert is None else look_up(tables.insert), flank)
@@ -215,7 +219,7 @@ class PlainScorer:
     def sample(self, targets: Targets, paths: int, seed: int, node_odds: FloatArray) -> Samples:
         segments, odds = [], np.ones(targets.offsets[-1])
         for index, place, lattice in self._lattices(self._sum, targets, np.empty(len(targets))):
-            residues = targets.residues[targets.starts[index] :][: lattice.length].astype(np.intp)
+            residues = targets.residues[targets.starts[index] :][: lattice.length]
             for path, generator in enumerate(path_generators(paths, seed).tolist()):
                 states, begins = trace_back(
                     self._tables, lattice.forward, lattice.flanks, lattice.length, ChooseAtRandom(generator)
@@ -225,5 +229,5 @@ class PlainScorer:
                     first, last = domain[[0, -1]]
                     segments.append((index, path, first + 1, last + 1, states[first], states[last]))
                     composition = node_odds[abs(states[domain]) - 1].mean(axis=0)
-                    odds[place][domain[1:]] += (composition[residues[domain[1:]]] - 1) / paths
+                    odds[place][domain[1:]] += values_of(residues[domain[1:]], composition - 1) / paths
         return Samples(np.array(segments, dtype=np.int64).reshape(-1, 6), odds)

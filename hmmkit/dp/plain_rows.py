@@ -60,7 +60,7 @@ class Chain:
         self._plus = plus
 
     def __call__(self, arrivals: FloatArray) -> FloatArray:
-        levelled = arrivals - self._distance
+        levelled: FloatArray = arrivals - self._distance
         for start, stop in pairwise(self._bounds):
             levelled[..., start:stop] = self._plus.accumulate(levelled[..., start:stop], axis=-1)
         levelled += self._distance

@@ -37,6 +37,8 @@ class ScoreTables:
     """(nodes,) each match state to E, likewise."""
     is_local: bool
     """Whether every node can be entered and left cheaply, which keeps a row's cells in a float's range."""
+    mix_scores: bool = False
+    """Whether a mixture of letters scores their mean log-odds, rather than the log of their mean odds."""
 
     @property
     def nodes(self) -> int:
@@ -87,6 +89,13 @@ class Targets(Stretches):
         )
 
 
+def values_of(residues: NDArray[Any], by_symbol: FloatArray) -> FloatArray:
+    """Each residue's entry in a (symbols,) table; for a mixture, the mean."""
+    return np.asarray(
+        by_symbol[residues] if residues.ndim == 1 else residues @ by_symbol[: residues.shape[1]]
+    )
+
+
 def plan7_flanks(lengths: IntArray, *, multihit: bool) -> FloatArray:
     """HMMER's length model: the flanks that a path is expected to use share the target's length."""
     expected_flanks = 3 if multihit else 2
@@ -99,8 +108,7 @@ def plan7_flanks(lengths: IntArray, *, multihit: bool) -> FloatArray:
 
 def null_length_scores(lengths: IntArray) -> FloatArray:
     """ln P(length) under HMMER's null model, a single state whose mean length is the target's."""
-    scores: FloatArray = -lengths * np.log1p(1 / np.maximum(lengths, 1)) - np.log1p(lengths)
-    return scores
+    return np.asarray(-np.log1p(1 / np.maximum(lengths, 1)) * lengths - np.log1p(lengths))
 
 
 def match_scores(profile: Profile, null: FloatArray | None = None) -> FloatArray:

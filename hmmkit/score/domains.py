@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmkit.arrays import LN2, FloatArray, IntArray, log
 from hmmkit.dp.scorer import Boundaries, Decoding, Scorer
-from hmmkit.dp.tables import LOOP, Stretches, Targets, null_length_scores, plan7_flanks
+from hmmkit.dp.tables import LOOP, Stretches, Targets, null_length_scores, plan7_flanks, values_of
 from hmmkit.model.calibration import Tail
 from hmmkit.model.hits import Domain, DomainSurvey
 from hmmkit.model.path import Path
@@ -123,11 +123,12 @@ class DomainFinder:
 
     def _score_compositions(self, envelopes: Spans, match_usage: np.ndarray) -> None:
         """An envelope's composition is that of the states it is expected to use."""
-        # Not matmul, whose rounding depends on how many rows there are.
-        excess = np.einsum("ek,ks->es", match_usage, self._node_odds - 1) / envelopes.lengths[:, None]
-        positions = envelopes.positions()
-        rows = np.repeat(np.arange(len(excess)), envelopes.lengths)
-        self._composition_scores[positions] = log((1 + excess).clip(1e-30))[rows, self._residues[positions]]
+        excess_odds = self._node_odds - 1
+        for start, stop, usage in zip(
+            envelopes.starts.tolist(), envelopes.stops.tolist(), match_usage, strict=True
+        ):
+            excess = values_of(self._residues[start:stop], usage @ excess_odds / (stop - start))
+            self._composition_scores[start:stop] = np.log(np.maximum(1 + excess, 1e-30))
 
     def _describe(
         self,
@@ -148,17 +149,21 @@ class DomainFinder:
         )
         env_from = envelopes.starts - self._targets.offsets[owners] + 1
         shift = env_from - offsets[:-1]
-        columns = (
-            scores, biases, exponential_log_survival(scores, tail),
-            env_from, env_from + envelopes.lengths - 1, first + shift, last + shift, states[first], states[last],
+        env_to, accuracy = (
+            env_from + envelopes.lengths - 1,
             _sums(decoding.posteriors, offsets) / envelopes.lengths,
-        )  # fmt: skip
+        )
+        places = env_from, env_to, first + shift, last + shift, states[first], states[last]
+        columns = scores, biases, exponential_log_survival(scores, tail), *places, accuracy
         domains = [Domain(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
         if self._options.keep_paths:
             residues = envelopes.joined()
             for domain, start, stop in zip(domains, first.tolist(), (last + 1).tolist(), strict=True):
-                parts = (array[start:stop].copy() for array in (residues, states, decoding.posteriors))
-                domain.path = Path(domain.ali_from - 1, *parts)
+                part = slice(start, stop)
+                posteriors = decoding.posteriors[part].copy()
+                domain.path = Path(
+                    domain.ali_from - 1, residues[part].copy(), states[part].copy(), posteriors
+                )
         return [domain if domain.score > -np.inf else None for domain in domains]
 
     def _surveys(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import BoolArray, FloatArray, IntArray, concatenated_ranges, offsets_of
+from hmmkit.arrays import BoolArray, IntArray, concatenated_ranges, offsets_of
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.linkage import OVERLAP, cluster_segments
 from hmmkit.dp.scorer import Boundaries

@@ -46,7 +46,7 @@ def fit_gumbel(scores: FloatArray, slope: float | None = None) -> Tail:
 
 
 def _gumbel_slope(scores: FloatArray) -> float:
-    """Newton's method on 1/slope = mean - (mean under weights exp(-slope score)), from the moment estimate."""
+    """Solves 1 / slope = mean - (mean under weights exp(-slope score)) by Newton's method."""
     slope = math.pi / math.sqrt(6) / max(float(scores.std()), 1e-6)
     for _ in range(_NEWTON_STEPS if scores.any() else 0):
         weights = np.exp(-slope * scores)

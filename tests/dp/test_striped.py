@@ -48,11 +48,11 @@ def problem(kind, nodes):
     targets = targets_of(sequences, multihit=kind != "unihit")
     if kind == "whole":
         return whole_model_tables(profile), replace(targets, flank_scores=rng.normal(0, 0.3, (4, 27)))
-    if kind == "mixtures":
+    if kind in ("mixed odds", "mixed scores"):
         targets = replace(
             targets, residues=rng.dirichlet([0.2] * 20, len(targets.residues)).astype(np.float32)
         )
-    return local_tables(profile), targets
+    return replace(local_tables(profile), mix_scores=kind == "mixed scores"), targets
 
 
 PROBLEMS = [
@@ -71,7 +71,7 @@ def plain(method, kind, nodes):
     return getattr(PlainScorer(tables), method)(targets, *weights)
 
 
-@pytest.mark.parametrize(("kind", "nodes"), [*PROBLEMS, ("mixtures", 19)])
+@pytest.mark.parametrize(("kind", "nodes"), [*PROBLEMS, ("mixed odds", 19), ("mixed scores", 19)])
 @pytest.mark.parametrize("method", ["forward", "viterbi", "boundaries", "best_paths", "accurate_paths"])
 def test_kernels_agree_with_numpy(compiled_engine, method, kind, nodes):
     tables, targets = problem(kind, nodes)
@@ -90,9 +90,9 @@ def test_counts_agree_with_numpy(compiled_engine, kind, nodes):
         np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4)
 
 
-@pytest.mark.parametrize("nodes", [1, 9, 33])
-def test_samples_are_the_ones_that_numpy_draws(compiled_engine, nodes):
-    tables, targets = problem("local", nodes)
+@pytest.mark.parametrize(("kind", "nodes"), [("local", 1), ("local", 9), ("local", 33), ("mixed odds", 19)])
+def test_samples_are_the_ones_that_numpy_draws(compiled_engine, kind, nodes):
+    tables, targets = problem(kind, nodes)
     node_odds = np.random.default_rng(0).random((nodes, 27))
     found = make_scorer(tables, compiled_engine).sample(targets, 10, 5, node_odds)
     wanted = PlainScorer(tables).sample(targets, 10, 5, node_odds)

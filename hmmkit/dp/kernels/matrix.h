@@ -126,6 +126,7 @@ static inline Batch take_batch(Call *call, Semiring least, Semiring most)
     Batch batch = {.tables = take_tables(call)};
     batch.model = allocate_model(call, &batch.tables, ring);
     batch.targets = take_targets(call, &batch.tables);
+    batch.model.mix_scores = batch.tables.mix_scores && batch.targets.stretches.letters;
     batch.count = batch.targets.stretches.count;
     batch.longest = batch.targets.stretches.longest;
     batch.total_length = batch.targets.stretches.total_length;

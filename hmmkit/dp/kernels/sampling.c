@@ -74,8 +74,13 @@ static void close_domain(Sampler *sampler, Py_ssize_t path, int64_t i)
         floats_store(excess + v * FLOAT_LANES, (sums[v] / (float)(walker->last_residue - i) - 1) / (float)sampler->paths);
         sums[v] = floats_splat(0);
     }
-    const uint8_t *codes = sampler->rows.target->codes;
-    for (int64_t at = i + 1; at < walker->last_residue; at++) sampler->composition_odds[at] += excess[codes[at]];
+    const Target *target = sampler->rows.target;
+    double *odds = sampler->composition_odds;
+    if (target->codes)
+        for (int64_t at = i + 1; at < walker->last_residue; at++) odds[at] += excess[target->codes[at]];
+    for (int letter = 0; letter < target->letters; letter++)
+        for (int64_t at = i + 1; at < walker->last_residue; at++)
+            odds[at] += excess[letter] * target->mixtures[at * target->letters + letter];
 }
 
 /* Takes a walker through row i, until it reaches the state that emitted residue i. */
@@ -138,7 +143,6 @@ BINDING(sample)
 {
     Call call = begin_call(args);
     Batch batch = take_batch(&call, SCALED, SCALED);
-    require(&call, !batch.targets.stretches.letters, "mixtures cannot be sampled");
     Sampler sampler = {.paths = ANY_SIZE, .symbols = batch.tables.symbols};
     sampler.odds_vectors = (sampler.symbols - 1) / FLOAT_LANES + 1;
     sampler.generators = take_input(&call, INT64, &sampler.paths);

@@ -15,6 +15,7 @@ typedef struct {
     Floats *match, *insert;       /* (symbols, vectors); insert may be NULL */
     Floats (*node)[NODE_TABLES];  /* REACH is the weight of deleting from the lane's first node up to this one */
     Floats *to_higher, *to_lower; /* [z], lane y: the weight of deleting all the lanes between z and y */
+    bool mix_scores;              /* if so, match and insert are logarithms in any ring */
     Floats *mixed;                /* room for the match and insert scores of a mixture */
 } Model;
 
@@ -68,12 +69,12 @@ static inline Model allocate_model(Call *call, const Tables *tables, Semiring ri
 }
 
 /* Vector q of `count` natural logarithms that lie `step` apart. */
-INLINE Floats striped_vector(const Model *model, const double *scores, int step, int count, int q)
+INLINE Floats striped_vector(Semiring ring, const Model *model, const double *scores, int step, int count, int q)
 {
     float bits[FLOAT_LANES];
     for (int z = 0, k = q; z < FLOAT_LANES; z++, k += model->vectors)
         bits[z] = k < count ? (float)(scores[k * step] * LOG2_E) : -INFINITY;
-    return model->ring == SCALED ? floats_exp2(floats_load(bits)) : floats_load(bits);
+    return ring == SCALED ? floats_exp2(floats_load(bits)) : floats_load(bits);
 }
 
 static inline void link_lanes(Model *model)
@@ -96,25 +97,30 @@ static inline void link_lanes(Model *model)
 
 static inline void stripe_transitions(Model *model, const Tables *tables)
 {
-    int nodes = tables->nodes;
+    const Semiring ring = model->ring;
+    const int nodes = tables->nodes;
     for (int q = 0; q < model->vectors; q++) {
+        Floats *t = model->node[q];
         for (int kind = 0; kind < TRANSITIONS; kind++)
-            model->node[q][kind] = striped_vector(model, tables->transitions + kind, TRANSITIONS, nodes - 1, q);
-        model->node[q][ENTRY] = striped_vector(model, tables->entry, 1, nodes, q);
-        model->node[q][EXIT] = striped_vector(model, tables->exit, 1, nodes, q);
+            t[kind] = striped_vector(ring, model, tables->transitions + kind, TRANSITIONS, nodes - 1, q);
+        t[ENTRY] = striped_vector(ring, model, tables->entry, 1, nodes, q);
+        t[EXIT] = striped_vector(ring, model, tables->exit, 1, nodes, q);
     }
     link_lanes(model);
+}
+
+static inline void stripe_emissions(const Model *model, const double *scores, int symbols, Floats *striped)
+{
+    const Semiring ring = model->mix_scores ? LOG_SUM : model->ring;
+    for (int symbol = 0; symbol < symbols; symbol++, scores += model->nodes)
+        for (int q = 0; q < model->vectors; q++) *striped++ = striped_vector(ring, model, scores, 1, model->nodes, q);
 }
 
 static inline void stripe(Model *model, const Tables *tables)
 {
     stripe_transitions(model, tables);
-    int nodes = tables->nodes;
-    for (int symbol = 0; symbol < tables->symbols; symbol++)
-        for (int q = 0, at = symbol * model->vectors; q < model->vectors; q++, at++) {
-            model->match[at] = striped_vector(model, tables->match + symbol * nodes, 1, nodes, q);
-            if (model->insert) model->insert[at] = striped_vector(model, tables->insert + symbol * nodes, 1, nodes, q);
-        }
+    stripe_emissions(model, tables->match, tables->symbols, model->match);
+    if (tables->insert) stripe_emissions(model, tables->insert, tables->symbols, model->insert);
 }
 
 static inline void select_target(Target *target, const Targets *targets, Py_ssize_t index, Semiring ring)
@@ -135,13 +141,15 @@ static inline void select_target(Target *target, const Targets *targets, Py_ssiz
 
 static const Floats *mix(const Model *model, const Floats *table, const float *shares, int letters, Floats *mixed)
 {
-    Semiring ring = model->ring == SCALED ? SCALED : LOG_SUM;
+    Semiring ring = model->ring == SCALED || model->mix_scores ? SCALED : LOG_SUM;
     for (int q = 0; q < model->vectors; q++) mixed[q] = zeros(ring);
     for (int letter = 0; letter < letters; letter++, table += model->vectors) {
         if (!(shares[letter] > 0)) continue;
         Floats share = floats_splat(ring == SCALED ? shares[letter] : log2f(shares[letter]));
         for (int q = 0; q < model->vectors; q++) mixed[q] = product_plus(ring, share, table[q], mixed[q]);
     }
+    if (model->mix_scores && model->ring == SCALED)
+        for (int q = 0; q < model->vectors; q++) mixed[q] = floats_exp2(mixed[q]);
     return mixed;
 }
 

@@ -9,6 +9,7 @@ enum { MAX_SYMBOLS = 256, MAX_NODES = 1 << 22 };
 
 typedef struct {
     int nodes, symbols;
+    bool mix_scores;
     const double *match, *insert, *transitions, *entry, *exit;
 } Tables;
 
@@ -24,6 +25,7 @@ static inline Tables take_tables(Call *call)
 {
     Tables tables = {.nodes = (int)take_integer(call, 1, MAX_NODES)};
     tables.symbols = (int)take_integer(call, 1, MAX_SYMBOLS);
+    tables.mix_scores = take_integer(call, 0, 1);
     tables.match = take_input(call, FLOAT64, SIZE(tables.symbols * tables.nodes));
     if (!take_none(call)) tables.insert = take_input(call, FLOAT64, SIZE(tables.symbols * tables.nodes));
     tables.transitions = take_input(call, FLOAT64, SIZE(tables.nodes * TRANSITIONS));
