@@ -24,8 +24,10 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
-    """Like `map`, on threads. Only a few items are taken ahead, so memory is bounded on a stream."""
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 0
+) -> Iterator[Result]:
+    """Like `map`, on threads. Only a few items, or `ahead`, are taken early, which bounds memory on a stream."""
     if threads <= 1:
         yield from map(function, items)
         return
@@ -36,7 +38,7 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], threa
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) >= _ITEMS_AHEAD_PER_THREAD * threads:
+            if len(pending) >= max(ahead, _ITEMS_AHEAD_PER_THREAD * threads):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

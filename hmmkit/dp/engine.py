@@ -40,6 +40,15 @@ def available_engines() -> tuple[Engine, ...]:
     return (*(Engine(name) for name in supported if find_spec(f"{_KERNELS}._filters_{name}")), NUMPY)
 
 
+def reuse_freed_memory() -> None:
+    """Tells glibc to keep freed blocks, since faulting each matrix in anew costs a tenth of a search.
+
+    It holds for the whole process, so it is for the command line to call.
+    """
+    if available_engines()[0].is_compiled:
+        import_module(f"{_KERNELS}._cpu").reuse_freed_memory()
+
+
 @cache
 def select_engine(name: str = "auto") -> Engine:
     engines = available_engines()

@@ -1,6 +1,11 @@
-/* Which vector targets this processor and its operating system can run. */
+/* What the kernels need from the machine. */
 #include "binding.h"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
+/* The vector targets that this processor and its operating system can run. */
 BINDING(supported_targets)
 {
     (void)args;
@@ -17,4 +22,15 @@ BINDING(supported_targets)
 #endif
 }
 
-MODULE(EXPORT(supported_targets))
+BINDING(reuse_freed_memory)
+{
+    (void)args;
+#ifdef __GLIBC__
+    mallopt(M_MMAP_THRESHOLD, 32 << 20);
+    mallopt(M_TRIM_THRESHOLD, 128 << 20);
+    mallopt(M_TOP_PAD, 64 << 20); /* a thread's heaps are this size, and are otherwise unmapped when empty */
+#endif
+    Py_RETURN_NONE;
+}
+
+MODULE(EXPORT(supported_targets), EXPORT(reuse_freed_memory))

@@ -1,14 +1,16 @@
 /* Paths drawn from the posterior distribution, by stochastic traceback (Durbin et al. 1998, 4.3).
  *
- * All the paths of a target go down its rows together, so each row is fetched, or recomputed, only once. */
+ * All the paths of a target cross one block of its rows before the next is recomputed. Most steps
+ * only stay in a flank or on a diagonal, so those have loops of their own. */
 #include "traceback.h"
 
-enum { SEGMENT_FIELDS = 6, MAX_PATHS = 1 << 16 };
+enum { SEGMENT_FIELDS = 6 };
 
 typedef enum { IN_C, IN_J, IN_DOMAIN, FINISHED } Stage;
 
 typedef struct {
     uint64_t generator;
+    int64_t row; /* the next to be read */
     Stage stage;
     State state;
     Place at;
@@ -16,25 +18,33 @@ typedef struct {
     int64_t last_residue;
 } Walker;
 
+/* What the loops need of a row, packed closely. */
+typedef struct {
+    float stay[2];  /* by IN_C and IN_J: the probability that the flank emitted this row's residue */
+    float to_below; /* takes a value into the scale of the row below */
+} Summary;
+
 typedef struct {
     Matrix rows;
+    Summary *summaries;
     Py_ssize_t paths, index;
     const int64_t *generators;
     Walker *walkers;
-    int symbols, odds_vectors;
-    const double *node_odds;
-    Floats *padded_odds; /* (nodes, odds_vectors) */
-    Floats *odds_sums;   /* (paths, odds_vectors), over the domain that each walker is in */
-    double *composition_odds;
     int64_t *segments, capacity, segment_count;
+
+    /* Compositions are `width` vectors wide. */
+    int symbols, width;
+    const double *node_odds;
+    Floats *odds_before; /* for each node, the sum of node_odds - 1 over those before it */
+    Floats *sums;        /* for each path, that sum over its present domain */
+    Floats *changes;     /* for each residue, how the sum of the paths' compositions differs from the one before */
+    double *composition_odds;
 } Sampler;
 
 /* In [0, 1), by Knuth's 64-bit congruential generator. */
-INLINE float uniform(Walker *walker)
-{
-    walker->generator = walker->generator * 6364136223846793005u + 1442695040888963407u;
-    return (float)(int32_t)(walker->generator >> 40) * 0x1p-24f;
-}
+INLINE uint64_t next_state(uint64_t generator) { return generator * 6364136223846793005u + 1442695040888963407u; }
+INLINE float fraction(uint64_t generator) { return (float)(int32_t)(generator >> 40) * 0x1p-24f; }
+INLINE float uniform(Walker *walker) { return fraction(walker->generator = next_state(walker->generator)); }
 
 /* The weight that *mark falls in, or if rounding puts it past the end, the last that is not 0. */
 INLINE int pick(const float *weights, int count, float *mark)
@@ -53,10 +63,22 @@ static Place random_exit(const Model *model, const Row *row, Walker *walker)
     float exits[FLOAT_LANES];
     Floats by_lane = exits_by_lane(SCALED, model, row);
     floats_store(exits, by_lane);
-    float mark = uniform(walker) * floats_sum(by_lane), *weights = (float *)model->mixed;
-    int lane = pick(exits, FLOAT_LANES, &mark);
-    for (int q = 0; q < model->vectors; q++) weights[q] = exit_weight(SCALED, model, row, q, lane);
-    return place_of(model, lane * model->vectors + pick(weights, model->vectors, &mark));
+    float mark = uniform(walker) * floats_sum(by_lane);
+    int lane = pick(exits, FLOAT_LANES, &mark), chosen = 0;
+    for (int q = 0; q < model->vectors && mark >= 0; q++) {
+        float weight = exit_weight(SCALED, model, row, q, lane);
+        if (weight > 0) chosen = q;
+        mark -= weight;
+    }
+    return (Place){lane * model->vectors + chosen, chosen, lane};
+}
+
+/* Notes that each of these nodes emitted one of the path's residues. */
+INLINE void add_nodes(Sampler *sampler, Py_ssize_t path, int first, int last)
+{
+    const int width = sampler->width;
+    const Floats *low = sampler->odds_before + first * width, *high = sampler->odds_before + (last + 1) * width;
+    for (int v = 0; v < width; v++) sampler->sums[path * width + v] += high[v] - low[v];
 }
 
 /* Records the domain that the walker has just left, which follows i residues. */
@@ -68,72 +90,132 @@ static void close_domain(Sampler *sampler, Py_ssize_t path, int64_t i)
         memcpy(sampler->segments + sampler->segment_count * SEGMENT_FIELDS, segment, sizeof segment);
     sampler->segment_count++;
 
-    float excess[MAX_SYMBOLS];
-    Floats *sums = sampler->odds_sums + path * sampler->odds_vectors;
-    for (int v = 0; v < sampler->odds_vectors; v++) {
-        floats_store(excess + v * FLOAT_LANES, (sums[v] / (float)(walker->last_residue - i) - 1) / (float)sampler->paths);
-        sums[v] = floats_splat(0);
+    const int width = sampler->width;
+    const Floats share = floats_splat(1.0f / (float)((walker->last_residue - i) * sampler->paths));
+    for (int v = 0; v < width; v++) {
+        Floats *sum = &sampler->sums[path * width + v];
+        sampler->changes[(i + 1) * width + v] += *sum * share;
+        sampler->changes[walker->last_residue * width + v] -= *sum * share;
+        *sum = floats_splat(0);
     }
-    const Target *target = sampler->rows.target;
-    double *odds = sampler->composition_odds;
-    if (target->codes)
-        for (int64_t at = i + 1; at < walker->last_residue; at++) odds[at] += excess[target->codes[at]];
-    for (int letter = 0; letter < target->letters; letter++)
-        for (int64_t at = i + 1; at < walker->last_residue; at++)
-            odds[at] += excess[letter] * target->mixtures[at * target->letters + letter];
 }
 
-/* Takes a walker through row i, until it reaches the state that emitted residue i. */
-INLINE void walk_row(Sampler *sampler, Py_ssize_t path, const Row *row, int64_t i)
+/* Takes a walker in a match state from match to match, while the rows are at hand. The chance of each step is
+ * M(i-1,k-1) MM e(k) / M(i,k), which needs no other cell. A draw that fails is left for `step_in_domain`. */
+static void follow_diagonal(Sampler *sampler, Py_ssize_t path)
 {
-    const Model *model = sampler->rows.model;
-    const Specials *s = &row->specials;
+    const Matrix *rows = &sampler->rows;
+    const Model *model = rows->model;
     Walker *walker = &sampler->walkers[path];
-    if (walker->stage == IN_DOMAIN) {
-        do {
-            float ways[4];
-            if (walker->state == IN_MATCH) ways_into(SCALED, model, row, IN_MATCH, &walker->at, ways);
-            else ways_into(SCALED, model, row, walker->state, &walker->at, ways);
-            float total = (ways[0] + ways[1]) + (ways[2] + ways[3]), mark = uniform(walker) * total;
-            walker->state = mark < ways[IN_MATCH] ? IN_MATCH : total > 0 ? (State)pick(ways, 4, &mark) : IN_BEGIN;
-        } while (walker->state == IN_DELETE);
-        if (walker->state == IN_BEGIN) {
-            close_domain(sampler, path, i);
-            walker->stage = uniform(walker) * (s->n + s->j) < s->n || i == 0 ? FINISHED : IN_J;
+    const uint8_t *codes = rows->target->codes;
+    if (!codes || walker->row >= rows->last) return;
+    Place at = walker->at;
+    uint64_t generator = walker->generator;
+    int64_t i = walker->row, lowest = i - at.node < rows->first ? rows->first - 1 : i - at.node;
+    const char *row = (const char *)slot_of(rows, i + 1);
+    float cell = ((const Row *)row)->cells[at.q].match[at.lane];
+    for (; i > lowest; i--) {
+        Place before = place_before(model, at);
+        row -= rows->row_bytes;
+        float previous = ((const Row *)row)->cells[before.q].match[before.lane];
+        float step = model->node[before.q][MM][before.lane] * model->match[codes[i] * model->vectors + at.q][at.lane];
+        uint64_t drawn = next_state(generator);
+        if (!(fraction(drawn) * cell < previous * step * sampler->summaries[i].to_below)) break;
+        generator = drawn, cell = previous, at = before;
+    }
+    add_nodes(sampler, path, at.node, walker->at.node - 1);
+    walker->row = i, walker->at = at, walker->generator = generator;
+}
+
+static void step_in_domain(Sampler *sampler, Py_ssize_t path)
+{
+    Walker *walker = &sampler->walkers[path];
+    const Row *row = slot_of(&sampler->rows, walker->row);
+    do {
+        float ways[4];
+        ways_into(SCALED, sampler->rows.model, row, walker->state, &walker->at, ways);
+        float total = (ways[0] + ways[1]) + (ways[2] + ways[3]), mark = uniform(walker) * total;
+        walker->state = total > 0 ? (State)pick(ways, 4, &mark) : IN_BEGIN;
+    } while (walker->state == IN_DELETE);
+    if (walker->state == IN_BEGIN) {
+        const Specials *s = &row->specials;
+        close_domain(sampler, path, walker->row);
+        walker->stage = uniform(walker) * (s->n + s->j) < s->n || walker->row == 0 ? FINISHED : IN_J;
+    } else {
+        add_nodes(sampler, path, walker->at.node, walker->at.node);
+        walker->row--;
+    }
+}
+
+static void follow_flank(Sampler *sampler, Py_ssize_t path)
+{
+    Walker *walker = &sampler->walkers[path], local = *walker;
+    const int64_t lowest = sampler->rows.first ? sampler->rows.first : 1;
+    while (local.row >= lowest && uniform(&local) < sampler->summaries[local.row].stay[local.stage]) local.row--;
+    *walker = local;
+    if (walker->row == 0 && sampler->rows.first == 0) walker->stage = FINISHED;
+    if (walker->row < lowest) return;
+    walker->at = random_exit(sampler->rows.model, slot_of(&sampler->rows, walker->row), walker);
+    walker->stage = IN_DOMAIN, walker->state = IN_MATCH;
+    walker->last_node = walker->at.node, walker->last_residue = walker->row--;
+    add_nodes(sampler, path, walker->at.node, walker->at.node);
+}
+
+static void cross_block(Sampler *sampler)
+{
+    const Matrix *rows = &sampler->rows;
+    for (int64_t i = rows->first; i <= rows->last; i++) {
+        const Specials *s = &slot_of(rows, i)->specials;
+        double rescaled = i < rows->last ? s->scale - slot_of(rows, i + 1)->specials.scale : 0;
+        sampler->summaries[i] = (Summary){{(float)(s->c_looped / s->c), (float)(s->j_looped / s->j)},
+                                          rescaled ? (float)exp2(rescaled) : 1};
+    }
+    for (Py_ssize_t path = 0; path < sampler->paths; path++)
+        for (Walker *walker = &sampler->walkers[path]; walker->stage != FINISHED && walker->row >= rows->first;) {
+            if (walker->stage != IN_DOMAIN) {
+                follow_flank(sampler, path);
+                continue;
+            }
+            if (walker->state == IN_MATCH) follow_diagonal(sampler, path);
+            if (walker->row >= rows->first) step_in_domain(sampler, path);
         }
+}
+
+static void sample_target(Sampler *sampler, const Target *target)
+{
+    const int width = sampler->width;
+    Matrix *rows = &sampler->rows;
+    start_forward(rows, target);
+    if (!isfinite(forward_score(SCALED, target->flanks, &row_at(rows, target->length)->specials))) return;
+    memset(sampler->sums, 0, sampler->paths * width * sizeof(Floats));
+    memset(sampler->changes, 0, (target->length + 1) * width * sizeof(Floats));
+    for (Py_ssize_t path = 0; path < sampler->paths; path++)
+        sampler->walkers[path] = (Walker){(uint64_t)sampler->generators[path], target->length, .stage = IN_C};
+    for (int64_t i = target->length; i >= 0; i = rows->first - 1) {
+        row_at(rows, i);
+        cross_block(sampler);
     }
-    if (walker->stage == FINISHED || i == 0) return;
-    if (walker->stage != IN_DOMAIN) {
-        if (walker->stage == IN_C ? uniform(walker) * s->c < s->c_looped : uniform(walker) * s->j < s->j_looped) return;
-        walker->at = random_exit(model, row, walker);
-        walker->stage = IN_DOMAIN, walker->state = IN_MATCH;
-        walker->last_node = walker->at.node, walker->last_residue = i;
+    for (int64_t i = 1; i < target->length; i++) {
+        Floats *excess = sampler->changes + i * width;
+        for (int v = 0; v < width; v++) excess[v] += excess[v - width];
+        if (target->codes) sampler->composition_odds[i] += ((float *)excess)[target->codes[i]];
+        for (int letter = 0; letter < target->letters; letter++)
+            sampler->composition_odds[i] += ((float *)excess)[letter] * target->mixtures[i * target->letters + letter];
     }
-    Floats *sums = sampler->odds_sums + path * sampler->odds_vectors;
-    const Floats *odds = sampler->padded_odds + walker->at.node * sampler->odds_vectors;
-    for (int v = 0; v < sampler->odds_vectors; v++) sums[v] += odds[v];
 }
 
 static void sample(Batch *batch, Sampler *sampler)
 {
-    Target target;
+    const int columns = sampler->width * FLOAT_LANES, symbols = sampler->symbols;
+    float *before = memset(sampler->odds_before, 0, columns * sizeof(float));
+    for (int node = 0; node < batch->model.nodes; node++, before += columns)
+        for (int x = 0; x < columns; x++)
+            before[columns + x] = x < symbols ? before[x] + (float)(sampler->node_odds[node * symbols + x] - 1) : 0;
     stripe(&batch->model, &batch->tables);
-    for (int node = 0; node < batch->model.nodes; node++) {
-        float *odds = (float *)(sampler->padded_odds + node * sampler->odds_vectors);
-        for (int symbol = 0; symbol < sampler->odds_vectors * FLOAT_LANES; symbol++)
-            odds[symbol] = symbol < sampler->symbols ? (float)sampler->node_odds[node * sampler->symbols + symbol] : 0;
-    }
+    Target target;
     for (sampler->index = 0; sampler->index < batch->count; sampler->index++) {
         select_target(&target, &batch->targets, sampler->index, SCALED);
-        start_forward(&sampler->rows, &target);
-        memset(sampler->odds_sums, 0, sampler->paths * sampler->odds_vectors * sizeof(Floats));
-        for (Py_ssize_t path = 0; path < sampler->paths; path++)
-            sampler->walkers[path] = (Walker){.generator = (uint64_t)sampler->generators[path], .stage = IN_C};
-        bool has_path = isfinite(forward_score(SCALED, target.flanks, &row_at(&sampler->rows, target.length)->specials));
-        for (int64_t i = target.length; has_path && i >= 0; i--) {
-            const Row *row = row_at(&sampler->rows, i);
-            for (Py_ssize_t path = 0; path < sampler->paths; path++) walk_row(sampler, path, row, i);
-        }
+        sample_target(sampler, &target);
         sampler->composition_odds += target.length;
     }
 }
@@ -144,18 +226,20 @@ BINDING(sample)
     Call call = begin_call(args);
     Batch batch = take_batch(&call, SCALED, SCALED);
     Sampler sampler = {.paths = ANY_SIZE, .symbols = batch.tables.symbols};
-    sampler.odds_vectors = (sampler.symbols - 1) / FLOAT_LANES + 1;
+    sampler.width = (sampler.symbols - 1) / FLOAT_LANES + 1;
     sampler.generators = take_input(&call, INT64, &sampler.paths);
-    require(&call, sampler.paths <= MAX_PATHS, "too many paths");
     sampler.node_odds = take_input(&call, FLOAT64, SIZE(batch.tables.nodes * sampler.symbols));
     Py_ssize_t room = ANY_SIZE;
     sampler.segments = take_output(&call, INT64, &room);
     sampler.capacity = room / SEGMENT_FIELDS;
     sampler.composition_odds = take_output(&call, FLOAT64, &batch.total_length);
     sampler.rows = allocate_matrix(&call, &batch.model, batch.longest, READ_ANY_WAY, forward_step);
+    sampler.summaries = scratch(&call, (batch.longest + 1) * sizeof(Summary));
     sampler.walkers = scratch(&call, sampler.paths * sizeof(Walker));
-    sampler.padded_odds = scratch(&call, (size_t)batch.tables.nodes * sampler.odds_vectors * sizeof(Floats));
-    sampler.odds_sums = scratch(&call, sampler.paths * sampler.odds_vectors * sizeof(Floats));
+    size_t composition = sampler.width * sizeof(Floats);
+    sampler.odds_before = scratch(&call, (batch.tables.nodes + 1) * composition);
+    sampler.sums = scratch(&call, sampler.paths * composition);
+    sampler.changes = scratch(&call, (batch.longest + 1) * composition);
     if (ready(&call)) RUN_KERNEL(sample(&batch, &sampler));
     return end_call_with_integer(&call, sampler.segment_count);
 }

@@ -5,7 +5,7 @@
 #include "targets.h"
 #include "vector.h"
 
-enum { FLOOR = INT8_MIN, MAX_BAND_VECTORS = 12 };
+enum { FLOOR = INT8_MIN, MAX_BAND_VECTORS = 11 };
 
 /* One band of nodes against one sequence, with the whole row in registers. Returns each lane's best cell.
  * `edge` holds, for each row, the last vector of the band before, and is left holding this band's. */
@@ -13,34 +13,32 @@ INLINE Bytes sweep_band(const int vectors, const bool chained, const Bytes *scor
                         int64_t length, Bytes *edge)
 {
     const Bytes floor = bytes_splat(FLOOR);
-    Bytes cells[MAX_BAND_VECTORS], best = floor;
-#pragma GCC unroll 12
+    Bytes cells[MAX_BAND_VECTORS], best[2] = {floor, floor};
+#pragma GCC unroll 16
     for (int q = 0; q < vectors; q++) cells[q] = floor;
-#pragma GCC unroll 2
     for (int64_t i = 0; i < length; i++) {
-        const Bytes *row = scores + codes[i] * vectors;
+        const Bytes *row = scores + (size_t)codes[i] * vectors;
         Bytes wrapped = bytes_shift_up(cells[vectors - 1], chained ? edge[i] : floor);
+        KEEP_IN_REGISTER(wrapped);
         if (chained) edge[i] = cells[vectors - 1];
-#pragma GCC unroll 12
-        for (int q = vectors - 1; q > 0; q--) cells[q] = bytes_add(cells[q - 1], row[q]);
-        cells[0] = bytes_add(wrapped, row[0]);
-#pragma GCC unroll 12
-        for (int q = 0; q < vectors; q += 3) {
-            Bytes three = q + 1 < vectors ? bytes_max(cells[q], cells[q + 1]) : cells[q];
-            if (q + 2 < vectors) three = bytes_max(three, cells[q + 2]);
-            best = bytes_max(best, three);
+#pragma GCC unroll 16
+        for (int q = vectors - 1; q >= 0; q--) {
+            cells[q] = bytes_add(q ? cells[q - 1] : wrapped, row[q]);
+            KEEP_IN_REGISTER(cells[q]);
+            best[q % 2] = bytes_max(best[q % 2], cells[q]);
+            KEEP_IN_REGISTER(best[q % 2]);
         }
     }
-    return best;
+    return bytes_max(best[0], best[1]);
 }
 
 /* Only a constant number of vectors can live in registers. */
-static Bytes sweep(int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, Bytes *edge)
+static __attribute__((noinline)) Bytes sweep(int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, Bytes *edge)
 {
 #define CASE(n) \
     case n: return edge ? sweep_band(n, true, scores, codes, length, edge) : sweep_band(n, false, scores, codes, length, NULL);
     switch (vectors) {
-        CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9) CASE(10) CASE(11) CASE(12)
+        CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9) CASE(10) CASE(11)
     }
     return bytes_splat(FLOOR);
 }

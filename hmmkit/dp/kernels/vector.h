@@ -3,7 +3,7 @@
  * Floats are the compiler's vector type, so + - * / and v[lane] work on them. Bytes and Words are
  * signed, and their sums saturate. "Up" is toward higher lanes. Each target's header defines:
  *
- *     VECTOR_BYTES, VECTOR_REGISTERS     Bytes, Words, Floats
+ *     VECTOR_BYTES, Bytes, Words, Floats
  *     bytes_splat  bytes_add  bytes_max  bytes_any_greater  bytes_shift_up
  *     words_splat  words_add  words_max  words_any_greater  words_shift_up
  *     floats_splat floats_fma floats_max floats_min         floats_shift_up  floats_shift_down
@@ -31,6 +31,15 @@
 #include "vector_neon.h"
 #else
 #error "no vector target is defined"
+#endif
+
+/* Stops the compiler from reordering a loop into one that needs more registers than there are. */
+#if defined(EMULATE_INTRINSICS)
+#define KEEP_IN_REGISTER(v) (void)(v)
+#elif defined(TARGET_NEON)
+#define KEEP_IN_REGISTER(v) __asm__ volatile("" : "+w"(v))
+#else
+#define KEEP_IN_REGISTER(v) __asm__ volatile("" : "+v"(v))
 #endif
 
 enum { BYTE_LANES = VECTOR_BYTES, WORD_LANES = VECTOR_BYTES / 2, FLOAT_LANES = VECTOR_BYTES / 4 };

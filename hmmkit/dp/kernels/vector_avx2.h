@@ -1,7 +1,7 @@
 /* AVX2 with FMA; see vector.h. */
 #include "vector_x86.h"
 
-enum { VECTOR_BYTES = 32, VECTOR_REGISTERS = 16 };
+enum { VECTOR_BYTES = 32 };
 typedef __m256i Bytes;
 typedef __m256i Words;
 typedef __m256 Floats;

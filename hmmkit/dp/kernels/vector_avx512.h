@@ -1,7 +1,7 @@
 /* AVX-512 F, BW and DQ; see vector.h. */
 #include "vector_x86.h"
 
-enum { VECTOR_BYTES = 64, VECTOR_REGISTERS = 32 };
+enum { VECTOR_BYTES = 64 };
 typedef __m512i Bytes;
 typedef __m512i Words;
 typedef __m512 Floats;

@@ -1,7 +1,7 @@
 /* 64-bit ARM's NEON; see vector.h. */
 #include <arm_neon.h>
 
-enum { VECTOR_BYTES = 16, VECTOR_REGISTERS = 32 };
+enum { VECTOR_BYTES = 16 };
 typedef int8x16_t Bytes;
 typedef int16x8_t Words;
 typedef float32x4_t Floats;

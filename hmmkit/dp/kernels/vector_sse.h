@@ -1,7 +1,7 @@
 /* SSE4.1; see vector.h. */
 #include "vector_x86.h"
 
-enum { VECTOR_BYTES = 16, VECTOR_REGISTERS = 16 };
+enum { VECTOR_BYTES = 16 };
 typedef __m128i Bytes;
 typedef __m128i Words;
 typedef __m128 Floats;
