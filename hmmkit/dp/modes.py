@@ -3,6 +3,7 @@
 Scores here are in nats, against residues drawn independently from the null's letter frequencies.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -151,18 +152,25 @@ class ModeScorer:
         self, block: SequenceBlock, flank_scores: FloatArray | None = None, *, accurate: bool = False
     ) -> list[list[Path]]:
         """Each sequence's domains, on Viterbi's path or on the most accurate one; none if it has no path."""
+        found: list[list[Path]] = [[] for _ in range(len(block))]
+        for layout, chosen, targets, decoding in self.decodings(block, flank_scores, accurate=accurate):
+            for index, paths in zip(chosen.tolist(), layout.paths(targets, decoding), strict=True):
+                found[index] = paths
+        return found
+
+    def decodings(
+        self, block: SequenceBlock, flank_scores: FloatArray | None = None, *, accurate: bool = False
+    ) -> Iterator[tuple[Layout, IntArray, Targets, Decoding]]:
+        """For each layout, the sequences that score best in it, as indices and as targets, decoded."""
         best = np.zeros(len(block), dtype=np.int64)
         if len(self.layouts) > 1:
             best = self._by_layout(self._scorers, block, flank_scores, maximise=not accurate).argmax(axis=0)
-        found: list[list[Path]] = [[] for _ in range(len(block))]
         for number, (layout, scorer) in enumerate(zip(self.layouts, self._scorers, strict=True)):
             chosen = np.intersect1d(layout.fits(block), np.flatnonzero(best == number))
             if len(chosen):
                 targets = _targets(layout, block, chosen, flank_scores)
-                decoding = scorer.accurate_paths(targets) if accurate else scorer.best_paths(targets)
-                for index, paths in zip(chosen.tolist(), layout.paths(targets, decoding), strict=True):
-                    found[index] = paths
-        return found
+                decode = scorer.accurate_paths if accurate else scorer.best_paths
+                yield layout, chosen, targets, decode(targets)
 
     def length_scores(self, block: SequenceBlock) -> FloatArray:
         """ln P(the model emits each sequence's number of residues): Forward with every emission free."""
