@@ -25,13 +25,38 @@ def posterior_symbols(posteriors: NDArray[np.floating]) -> ByteArray:
     return _POSTERIOR_SYMBOLS.take(tenths.astype(np.int64), mode="clip")
 
 
+def with_flanks(path: Path, sequence: ByteArray, nodes: int) -> Path:
+    """The path over its whole sequence: what it left out is inserted, surely, at the ends of the model."""
+    inside = slice(path.start, path.start + len(path.states))
+    states = np.zeros(len(sequence), dtype=np.int32)
+    states[inside], states[inside.stop :] = path.states, -nodes
+    if path.posteriors is None:
+        return Path(0, sequence, states)
+    posteriors = np.ones(len(sequence), dtype=np.float32)
+    posteriors[inside] = path.posteriors
+    return Path(0, sequence, states, posteriors)
+
+
+def without_flanks(path: Path) -> Path:
+    """From its first match state to its last."""
+    matched = np.flatnonzero(path.states > 0)
+    kept = slice(int(matched[0]), int(matched[-1]) + 1) if len(matched) else slice(0, 0)
+    posteriors = None if path.posteriors is None else path.posteriors[kept]
+    return Path(path.start + kept.start, path.residues[kept], path.states[kept], posteriors)
+
+
+def range_header(header: str, path: Path) -> str:
+    """`name/from-to description`, for a row that holds only the path's residues."""
+    name, _, description = header.replace("\t", " ").partition(" ")
+    return f"{name}/{path.start + 1}-{path.start + len(path.states)} {description}"
+
+
 def stack_paths(
     profile: Profile, paths: Sequence[Path], headers: Sequence[str], *, match_only: bool = False
 ) -> Alignment:
     """A row for each path, and a PP line for each that has posteriors.
 
-    A header is the row's name and, after a space, its description. To show a sequence's flanks, give
-    them the insert states of node 0 and of the last node.
+    A header is the row's name and, after a space, its description.
     """
     block = SequenceBlock.from_codes(profile.alphabet, [path.residues for path in paths], headers)
     states = np.concatenate([np.empty(0, dtype=np.int64), *(path.states for path in paths)])

@@ -1,0 +1,185 @@
+"""A multiple alignment of sequences, each aligned to the same profile."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from hmmkit.arrays import ByteArray
+from hmmkit.dp.engine import Engine
+from hmmkit.dp.modes import ModeScorer
+from hmmkit.errors import InputError, warn
+from hmmkit.model.alignment import Alignment
+from hmmkit.model.path import Path
+from hmmkit.model.profile import Profile
+from hmmkit.model.scoring import Mode, Scoring
+from hmmkit.model.sequences import SequenceBlock
+from hmmkit.model.stacking import range_header, stack_paths, with_flanks, without_flanks
+from hmmkit.parallel import Progress, no_progress, ordered_map
+
+_CELLS_AT_ONCE = 4_000_000
+
+_STRAY_SHARE = 0.1
+"""Another copy is looked for if the flanks are expected to hold this share of the domain's length."""
+
+
+@dataclass(frozen=True)
+class AlignOptions:
+    """The defaults are hmmalign's."""
+
+    mode: Mode = "local"
+    viterbi: bool = False
+    trim: bool = False
+    match_only: bool = False
+    each_domain: bool = False
+
+
+def align_sequences(
+    profile: Profile,
+    block: SequenceBlock,
+    options: AlignOptions,
+    engine: Engine,
+    threads: int = 1,
+    progress: Progress = no_progress,
+    seed_alignment: Alignment | None = None,
+) -> Alignment:
+    """The rows of `seed_alignment`, which the profile was built from, come first and are not realigned."""
+    rows = [] if seed_alignment is None else _mapped_rows(profile, seed_alignment, engine)
+    aligner = _Aligner(profile, options, engine)
+    for found in ordered_map(aligner.paths, _parts(block, profile.length), threads):
+        progress(len(found))
+        for header, paths in found:
+            if not paths or paths[0].states.max(initial=0) <= 0:
+                warn(f"no residue of {header.split()[0]} can be aligned to {profile.name}")
+            if options.each_domain:
+                domains = [without_flanks(path) for path in paths]
+                rows += [(range_header(header, domain), domain) for domain in domains if len(domain.states)]
+            else:
+                rows.append((header, paths[0]))
+    paths = [without_flanks(path) if options.trim else path for _, path in rows]
+    return stack_paths(profile, paths, [header for header, _ in rows], match_only=options.match_only)
+
+
+def _parts(block: SequenceBlock, nodes: int) -> Iterator[SequenceBlock]:
+    _, firsts = np.unique(block.starts * nodes // _CELLS_AT_ONCE, return_index=True)
+    return (block.take(np.arange(*span)) for span in pairwise([*firsts.tolist(), len(block)]))
+
+
+class _Aligner:
+    """Paths here cover all the residues that they were given: flanks are inserts at the model's ends."""
+
+    def __init__(self, profile: Profile, options: AlignOptions, engine: Engine) -> None:
+        self._profile, self._options = profile, options
+        scoring = Scoring(options.mode, "viterbi" if options.viterbi else "forward", unihit=True)
+        self._one_domain = ModeScorer(profile, scoring, engine)
+        self._many_domains = ModeScorer(profile, Scoring(options.mode, "viterbi"), engine)
+
+    def paths(self, block: SequenceBlock) -> list[tuple[str, list[Path]]]:
+        """Each sequence's header, and its one path or one for each of its domains."""
+        found = self._each_domain(block) if self._options.each_domain else self._best_domain(block)
+        return list(zip(block.headers, found, strict=True))
+
+    def _each_domain(self, block: SequenceBlock) -> list[list[Path]]:
+        """Viterbi tells how many domains there are. Each is then aligned in its own part of the sequence."""
+        found = self._many_domains.paths(block)
+        if self._options.viterbi:
+            return found
+        windows = []
+        for index, domains in enumerate(found):
+            cuts = [(_stop(one) + other.start) // 2 for one, other in pairwise(domains)]
+            windows.append(list(pairwise([0, *cuts, len(block[index])])))
+        paths = iter(self._decode(self._cut(block, windows)))
+        return [[next(paths)._replace(start=start) for start, _ in spans] for spans in windows]
+
+    def _best_domain(self, block: SequenceBlock) -> list[list[Path]]:
+        """Copies of a domain share the posterior probability, and then none is worth aligning whole.
+
+        So a sequence whose flanks seem to hold a copy is aligned again, with the lesser copies cut away.
+        """
+        paths = self._decode(block)
+        suspects = [index for index, path in enumerate(paths) if self._may_hold_copies(path)]
+        if suspects:
+            found = self._many_domains.paths(block.take(np.array(suspects)))
+            for index, domains in zip(suspects, found, strict=True):
+                paths[index] = self._best_copy(block[index], domains) or paths[index]
+        return [[path] for path in paths]
+
+    def _may_hold_copies(self, path: Path) -> bool:
+        if path.posteriors is None or self._options.mode == "global":
+            return False
+        in_flank = (path.states == 0) | (path.states == -self._profile.length)
+        return bool((1 - path.posteriors[in_flank]).sum() > _STRAY_SHARE * (~in_flank).sum())
+
+    def _best_copy(self, residues: ByteArray, domains: list[Path]) -> Path | None:
+        """None if there is only one copy, which may be in several pieces."""
+        windows = [_between_rivals(domains, at, len(residues)) for at in range(len(domains))]
+        if all(window == (0, len(residues)) for window in windows):
+            return None
+        candidates = self._cut(SequenceBlock.from_codes(self._profile.alphabet, [residues], [""]), [windows])
+        # The length model charges ln(length) for each of the two flanks; that must not favour a short window.
+        best = int((self._one_domain.scores(candidates) + 2 * np.log(candidates.lengths + 2)).argmax())
+        [path] = self._decode(candidates.take(np.array([best])))
+        return with_flanks(path._replace(start=windows[best][0]), residues, self._profile.length)
+
+    def _cut(self, block: SequenceBlock, windows: list[list[tuple[int, int]]]) -> SequenceBlock:
+        pieces = [block[index][start:stop] for index, spans in enumerate(windows) for start, stop in spans]
+        return SequenceBlock.from_codes(block.alphabet, pieces, [""] * len(pieces))
+
+    def _decode(self, block: SequenceBlock) -> list[Path]:
+        """One domain for each sequence. One that has no path lies wholly in the first flank."""
+        nothing = Path(0, block.residues[:0], np.empty(0, dtype=np.int32))
+        paths: dict[int, Path] = {}
+        decodings = self._one_domain.decodings(block, accurate=not self._options.viterbi)
+        for layout, chosen, targets, decoding in decodings:
+            spans = pairwise(targets.offsets.tolist())
+            for index, domains, span in zip(
+                chosen.tolist(), layout.paths(targets, decoding), spans, strict=True
+            ):
+                if domains:
+                    paths[index] = path = with_flanks(domains[0], block[index], self._profile.length)
+                    if (
+                        path.posteriors is not None
+                        and decoding.posteriors is not None
+                        and layout.ends == "plan7"
+                    ):
+                        path.posteriors[:] = decoding.posteriors[slice(*span)]
+        return [
+            paths.get(index) or with_flanks(nothing, block[index], nodes=0) for index in range(len(block))
+        ]
+
+
+def _stop(path: Path) -> int:
+    return path.start + len(path.states)
+
+
+def _between_rivals(domains: list[Path], at: int, length: int) -> tuple[int, int]:
+    """The part of the sequence around one domain that holds no other copy of the same nodes."""
+
+    def is_rival(other: Path) -> bool:
+        firsts, lasts = zip(domains[at].states[[0, -1]].tolist(), other.states[[0, -1]].tolist(), strict=True)
+        shortest = min(last - first for first, last in zip(firsts, lasts, strict=True))
+        return bool(2 * (min(lasts) - max(firsts)) >= shortest)
+
+    start = next((_stop(other) for other in reversed(domains[:at]) if is_rival(other)), 0)
+    return start, next((other.start for other in domains[at + 1 :] if is_rival(other)), length)
+
+
+def _mapped_rows(profile: Profile, alignment: Alignment, engine: Engine) -> list[tuple[str, Path]]:
+    """The paths that the profile's record of its columns gives to the rows that it was built from."""
+    from hmmkit.build.annotation import checksum
+    from hmmkit.build.columns import GAP, encode_rows
+
+    if profile.alignment_columns is None:
+        raise InputError(f"--mapali: {profile.name} does not record its alignment's columns; build it again")
+    codes = encode_rows(alignment, profile.alphabet)
+    columns = np.array(profile.alignment_columns) - 1
+    is_same = profile.checksum in (None, checksum(codes, profile.alphabet, engine))
+    if not is_same or columns.min() < 0 or columns.max() >= alignment.width:
+        raise InputError(f"--mapali: {profile.name} was built from another alignment; give that one")
+    is_match = np.bincount(columns, minlength=alignment.width) > 0
+    states = (is_match.cumsum() * np.where(is_match, 1, -1)).astype(np.int32)
+    return [
+        (f"{name} {alignment.descriptions.get(index, '')}", Path(0, row[row < GAP], states[row < GAP]))
+        for index, (name, row) in enumerate(zip(alignment.names, codes, strict=True))
+    ]
