@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,10 @@ from hmmkit.model.as_general import FRAGMENT_PREFIX
 from hmmkit.model.general import GeneralModel, Model
 from hmmkit.model.path import Path
 from hmmkit.model.profile import Profile
+from hmmkit.model.scoring import Scoring
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.model.stacking import range_header, stack_paths, with_flanks
+from hmmkit.stats.nulls import null_frequencies
 
 MOST_STATES = 50_000_000
 """In one sample's path. A model that goes on for longer may never stop."""
@@ -85,9 +87,10 @@ def _draw_letters(bounds: FloatArray, states: IntArray, rng: np.random.Generator
 
 
 def sample_null(
-    model: Model, frequencies: FloatArray, count: int, length: int, rng: np.random.Generator
+    model: Model, null: str, count: int, length: int, rng: np.random.Generator
 ) -> Iterator[SequenceBlock]:
-    """Sequences of one length, with letters drawn independently from the (letters,) frequencies."""
+    """Sequences of one length, with letters drawn independently from one of the model's null models."""
+    frequencies = null_frequencies(model, Scoring(null=null))
     at_once = max(1, _STATES_IN_A_BLOCK // max(length, 1))
     for done in range(0, count, at_once):
         numbers = range(done + 1, min(done + at_once, count) + 1)
@@ -97,7 +100,7 @@ def sample_null(
 
 
 def true_alignment(
-    profile: Profile, model: GeneralModel, samples: Iterator[Samples], *, each_domain: bool
+    profile: Profile, model: GeneralModel, samples: Iterable[Samples], *, each_domain: bool
 ) -> Alignment:
     """Of samples from `model`, which is the profile in some mode. Without `each_domain` it must be unihit."""
     names = [state.removeprefix(FRAGMENT_PREFIX) for state in model.states]

@@ -1,0 +1,170 @@
+"""`hmmkit align`."""
+
+import sys
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any, TextIO, get_args
+
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.progress import progress_bar
+from hmmkit.io.formats import ALIGNMENT_FORMATS
+from hmmkit.model.scoring import Mode
+
+if TYPE_CHECKING:
+    from hmmkit.arrays import IntArray
+    from hmmkit.io.source import Source
+    from hmmkit.io.tables import Cell
+    from hmmkit.model.general import GeneralModel, Model
+    from hmmkit.model.profile import Profile
+    from hmmkit.model.sequences import SequenceBlock
+    from hmmkit.state_paths import DecodedSequence
+
+_FOR_PROFILES = ("outformat", "mode", "trim", "match_only", "each_domain", "mapali")
+_FOR_GENERAL_MODELS = ("output_format", "per_residue")
+
+_UNPADDED_FORMATS = ("a2m", "a3m")
+"""Their rows do not depend on one another, so any number can be written in bounded memory."""
+_BLOCK_RESIDUES = 200_000
+
+
+@click.command(
+    epilog=options.examples(
+        "hmmkit align globin.hmm globins.fa > globins.sto",
+        "hmmkit align --each-domain --outformat a2m repeat.hmm proteins.fa",
+        "hmmkit align --per-residue cpg.json genome.fa",
+    )
+)
+@click.argument("model_file", metavar="MODEL", type=options.FILE)
+@click.argument("sequences", type=options.FILE)
+@options.output_option
+@click.option(
+    "--outformat",
+    type=click.Choice(ALIGNMENT_FORMATS, case_sensitive=False),
+    default="stockholm",
+    show_default=True,
+    help="The format of the alignment. Stockholm and Pfam have RF and posterior lines.",
+)
+@click.option(
+    "--mode",
+    type=click.Choice(get_args(Mode)),
+    default="local",
+    show_default=True,
+    help="As in `hmmkit score`: glocal uses the whole model, and global also the whole sequence.",
+)
+@click.option("--viterbi", is_flag=True, help="The likeliest alignment, not the one of most expected accuracy.")
+@click.option("--trim", is_flag=True, help="Leave out the residues before and after the domain.")
+@click.option("--match-only", is_flag=True, help="Keep only the model's columns: no flanks, no insertions.")
+@click.option("--each-domain", is_flag=True, help="A row for each repeat, named NAME/FROM-TO.")
+@click.option(
+    "--mapali",
+    type=options.FILE,
+    metavar="FILE",
+    help="Include, unchanged, the alignment that the model was built from.",
+)
+@options.format_option()
+@click.option("--per-residue", is_flag=True, help="For a general model: a row for each residue.")
+@click.option("--skip-bad", is_flag=True, help="Leave out sequences that have stray characters, with a warning.")
+@options.cpu_option
+@options.engine_option
+@options.quiet_option
+def align(model_file: str, sequences: str, output: str | None, **settings: Any) -> None:
+    """Align SEQUENCES through the one model in MODEL.
+
+    A profile gives a multiple alignment. A general model gives a table (--format) of each sequence's
+    likeliest states: `sequence loglik path`, or with --per-residue `sequence position residue state posterior`.
+    """
+    if [model_file, sequences, settings["mapali"]].count("-") > 1:
+        raise click.UsageError("only one input can be standard input")
+    write_aligned(only_model(model_file), sequences, output, **settings)
+
+
+def only_model(path: str) -> "Model":
+    from hmmkit.io.models import read_models
+    from hmmkit.io.source import open_input
+
+    source = open_input(path)
+    first, *others = islice(read_models(source), 2)
+    if others:
+        raise source.error(f"holds several models; pull one out with `hmmkit convert --name {first.name}`", 0)
+    return first
+
+
+def write_aligned(model: "Model", sequences: str, output: str | None, **settings: Any) -> None:
+    from hmmkit.io.sink import open_output
+    from hmmkit.io.source import open_input
+    from hmmkit.model.profile import Profile
+
+    is_profile = isinstance(model, Profile)
+    if flags := options.given_options(*(_FOR_GENERAL_MODELS if is_profile else _FOR_PROFILES)):
+        kind, advice = ("a profile", "--outformat") if is_profile else ("a general model", "--format")
+        raise click.UsageError(f"{flags[0]} does not apply to {model.name}, which is {kind}; see {advice}")
+    source = open_input(sequences)
+    with open_output(output) as out:
+        if isinstance(model, Profile):
+            _write_alignment(out, model, source, settings)
+        else:
+            _write_state_paths(out, model, source, settings)
+
+
+def _blocks(model: "Model", source: "Source", skip_bad: bool, size: int) -> Iterator["SequenceBlock"]:
+    from hmmkit.io.sequences import read_blocks
+
+    return read_blocks(
+        source,
+        model.alphabet,
+        block_residues=size,
+        skip_bad=skip_bad,
+        for_model=model.name,
+        dna_advice="translate it first",
+    )
+
+
+def _write_alignment(out: TextIO, profile: "Profile", source: "Source", settings: dict[str, Any]) -> None:
+    from hmmkit.align import AlignOptions, align_sequences
+    from hmmkit.io.alignments import read_alignments, write_alignment
+    from hmmkit.model.sequences import SequenceBlock
+
+    chosen = AlignOptions(**{name: settings[name] for name in AlignOptions.__dataclass_fields__})
+    seed = next(read_alignments(settings["mapali"])) if settings["mapali"] else None
+    size = _BLOCK_RESIDUES if settings["outformat"] in _UNPADDED_FORMATS else sys.maxsize
+    blocks = _blocks(profile, source, settings["skip_bad"], size)
+    first = next(blocks, SequenceBlock.from_text(profile.alphabet, []))
+    with progress_bar("aligning", len(first) if size == sys.maxsize else None, "sequences") as progress:
+        for block in chain([first], blocks):
+            alignment = align_sequences(
+                profile, block, chosen, settings["engine"], settings["threads"], progress, seed
+            )
+            write_alignment(out, alignment, settings["outformat"])
+            seed = None
+
+
+def _write_state_paths(out: TextIO, model: "GeneralModel", source: "Source", settings: dict[str, Any]) -> None:
+    from hmmkit.io.tables import write_table
+    from hmmkit.state_paths import best_state_paths
+
+    blocks = _blocks(model, source, settings["skip_bad"], _BLOCK_RESIDUES)
+    per_residue = settings["per_residue"]
+    found = best_state_paths(model, blocks, settings["engine"], settings["threads"], posteriors=per_residue)
+    if per_residue:
+        columns = ["sequence", "position", "residue", "state", "posterior"]
+        rows = (row for sequence in found for row in _residue_rows(model, sequence))
+    else:
+        columns = ["sequence", "loglik", "path"]
+        rows = ((each.name, each.loglik, path_text(model, each.states)) for each in found)
+    write_table(out, columns, rows, settings["output_format"])
+
+
+def path_text(model: "GeneralModel", states: "IntArray") -> str:
+    return " ".join([model.states[state] for state in states.tolist()])
+
+
+def _residue_rows(model: "GeneralModel", found: "DecodedSequence") -> Iterator[tuple["Cell", ...]]:
+    from hmmkit.io.tables import rounded
+
+    if found.posteriors is not None:
+        emitters = found.states[model.emitting[found.states]].tolist()
+        residues = zip(model.alphabet.decode(found.residues), emitters, found.posteriors.tolist(), strict=True)
+        for position, (letter, state, posterior) in enumerate(residues, 1):
+            yield found.name, position, letter, model.states[state], rounded(posterior, ".4f")
