@@ -22,7 +22,7 @@ class DecodedSequence(NamedTuple):
     states: IntArray
     """All those between `start` and `end`, silent ones included."""
     posteriors: FloatArray | None
-    """For each residue, the probability over all paths that it comes from the state that it has on this one."""
+    """For each residue, the probability, over all paths, of the state that it has on this one."""
 
 
 def best_state_paths(

@@ -53,7 +53,9 @@ _BLOCK_RESIDUES = 200_000
     show_default=True,
     help="As in `hmmkit score`: glocal uses the whole model, and global also the whole sequence.",
 )
-@click.option("--viterbi", is_flag=True, help="The likeliest alignment, not the one of most expected accuracy.")
+@click.option(
+    "--viterbi", is_flag=True, help="The likeliest alignment, not the one of most expected accuracy."
+)
 @click.option("--trim", is_flag=True, help="Leave out the residues before and after the domain.")
 @click.option("--match-only", is_flag=True, help="Keep only the model's columns: no flanks, no insertions.")
 @click.option("--each-domain", is_flag=True, help="A row for each repeat, named NAME/FROM-TO.")
@@ -65,7 +67,9 @@ _BLOCK_RESIDUES = 200_000
 )
 @options.format_option()
 @click.option("--per-residue", is_flag=True, help="For a general model: a row for each residue.")
-@click.option("--skip-bad", is_flag=True, help="Leave out sequences that have stray characters, with a warning.")
+@click.option(
+    "--skip-bad", is_flag=True, help="Leave out sequences that have stray characters, with a warning."
+)
 @options.cpu_option
 @options.engine_option
 @options.quiet_option
@@ -73,7 +77,8 @@ def align(model_file: str, sequences: str, output: str | None, **settings: Any) 
     """Align SEQUENCES through the one model in MODEL.
 
     A profile gives a multiple alignment. A general model gives a table (--format) of each sequence's
-    likeliest states: `sequence loglik path`, or with --per-residue `sequence position residue state posterior`.
+    likeliest states, with the columns `sequence loglik path`, or under --per-residue
+    `sequence position residue state posterior`.
     """
     if [model_file, sequences, settings["mapali"]].count("-") > 1:
         raise click.UsageError("only one input can be standard input")
@@ -140,7 +145,9 @@ def _write_alignment(out: TextIO, profile: "Profile", source: "Source", settings
             seed = None
 
 
-def _write_state_paths(out: TextIO, model: "GeneralModel", source: "Source", settings: dict[str, Any]) -> None:
+def _write_state_paths(
+    out: TextIO, model: "GeneralModel", source: "Source", settings: dict[str, Any]
+) -> None:
     from hmmkit.io.tables import write_table
     from hmmkit.state_paths import best_state_paths
 
@@ -165,6 +172,8 @@ def _residue_rows(model: "GeneralModel", found: "DecodedSequence") -> Iterator[t
 
     if found.posteriors is not None:
         emitters = found.states[model.emitting[found.states]].tolist()
-        residues = zip(model.alphabet.decode(found.residues), emitters, found.posteriors.tolist(), strict=True)
+        residues = zip(
+            model.alphabet.decode(found.residues), emitters, found.posteriors.tolist(), strict=True
+        )
         for position, (letter, state, posterior) in enumerate(residues, 1):
             yield found.name, position, letter, model.states[state], rounded(posterior, ".4f")

@@ -16,7 +16,6 @@ from hmmkit.model.scoring import Mode
 if TYPE_CHECKING:
     from numpy.random import Generator
 
-    from hmmkit.io.tables import Cell
     from hmmkit.model.general import Model
     from hmmkit.model.profile import Profile
 
@@ -75,7 +74,9 @@ _PROBABILITY = options.NumberRange(0, 1)
 )
 @click.option("-c", "--consensus", is_flag=True, help="Give each node's likeliest letter, not samples.")
 @click.option("--minl", type=_PROBABILITY, metavar="P", default=0, help="In the consensus, X or N below P.")
-@click.option("--minu", type=_PROBABILITY, metavar="P", default=0, help="In the consensus, lower case below P.")
+@click.option(
+    "--minu", type=_PROBABILITY, metavar="P", default=0, help="In the consensus, lower case below P."
+)
 @click.option("--null", type=click.Choice(_NULLS), help="Sample unrelated sequences, from this null model.")
 @options.seed_option
 @options.quiet_option
@@ -95,13 +96,16 @@ def emit(models: str, output: str | None, seed: int, **settings: Any) -> None:
         out = files.enter_context(open_output(output))
         rows = (row for model in read_models(models) for row in _emit(out, model, rng, settings))
         if settings["paths"]:
-            write_table(files.enter_context(open_output(settings["paths"])), ["sequence", "path"], rows, "tsv")
+            write_table(
+                files.enter_context(open_output(settings["paths"])), ["sequence", "path"], rows, "tsv"
+            )
         else:
             list(rows)
 
 
 def _refuse_idle_flags(settings: dict[str, Any]) -> None:
     sampling = ("mode", "unihit", "outformat", "paths")
+    idle: tuple[str, ...]
     if settings["consensus"]:
         idle, reason = (*sampling, "count", "length", "null"), "does not go with --consensus"
     elif options.given_options("minl", "minu"):
@@ -114,7 +118,7 @@ def _refuse_idle_flags(settings: dict[str, Any]) -> None:
         raise click.UsageError(f"{flags[0]} {reason}")
 
 
-def _emit(out: TextIO, model: "Model", rng: "Generator", settings: dict[str, Any]) -> Iterator[list["Cell"]]:
+def _emit(out: TextIO, model: "Model", rng: "Generator", settings: dict[str, Any]) -> Iterator[list[str]]:
     """Writes the sequences, and gives the rows of --paths."""
     from hmmkit.emit import consensus, sample_null
     from hmmkit.io.sequences import fasta_record, write_fasta
@@ -129,7 +133,9 @@ def _emit(out: TextIO, model: "Model", rng: "Generator", settings: dict[str, Any
         yield from _emit_samples(out, model, rng, settings)
 
 
-def _emit_samples(out: TextIO, model: "Model", rng: "Generator", settings: dict[str, Any]) -> Iterator[list["Cell"]]:
+def _emit_samples(
+    out: TextIO, model: "Model", rng: "Generator", settings: dict[str, Any]
+) -> Iterator[list[str]]:
     from hmmkit.emit import sample, true_alignment
     from hmmkit.io.alignments import write_alignment
     from hmmkit.io.sequences import write_fasta
@@ -139,7 +145,9 @@ def _emit_samples(out: TextIO, model: "Model", rng: "Generator", settings: dict[
     if mode == "global":
         walked = as_general(model)
     else:
-        walked = in_search_mode(_profile(model, f"--mode {mode}"), mode, settings["length"], multihit=multihit)
+        walked = in_search_mode(
+            _profile(model, f"--mode {mode}"), mode, settings["length"], multihit=multihit
+        )
     profile = None if settings["outformat"] == "fasta" else _profile(model, "an alignment")
     kept = []
     with progress_bar(model.name, settings["count"], "sequences") as progress:
@@ -149,10 +157,14 @@ def _emit_samples(out: TextIO, model: "Model", rng: "Generator", settings: dict[
             else:
                 write_fasta(out, samples.block)
             if settings["paths"]:
-                yield from ([samples.block.name(at), path_text(walked, path)] for at, path in enumerate(samples.paths))
+                yield from (
+                    [samples.block.name(at), path_text(walked, path)] for at, path in enumerate(samples.paths)
+                )
             progress(len(samples.block))
     if profile:
-        write_alignment(out, true_alignment(profile, walked, kept, each_domain=multihit), settings["outformat"])
+        write_alignment(
+            out, true_alignment(profile, walked, kept, each_domain=multihit), settings["outformat"]
+        )
 
 
 def _profile(model: "Model", purpose: str) -> "Profile":
