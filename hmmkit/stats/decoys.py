@@ -1,0 +1,40 @@
+"""Random sequences to calibrate with, of many lengths and of compositions that vary as real ones do."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from hmmkit.arrays import IntArray, offsets_of
+from hmmkit.model.alphabet import ALPHABETS, Alphabet
+from hmmkit.model.sequences import SequenceBlock
+
+_SHORT, _SHARE_SHORT = 24, 0.1
+"""Few real sequences are shorter than this, so few decoys are."""
+_LOG_CONCENTRATIONS = math.log(30), math.log(500)
+"""Each decoy has its own letter frequencies, from a Dirichlet distribution around the background.
+Its concentration is log-uniform in this range: most proteins are a little biased, and a few very."""
+
+
+def spread_lengths(count: int, longest: int) -> IntArray:
+    """From 1 to the longest, evenly in the logarithm."""
+    bends = np.log([1, min(_SHORT, longest), longest])
+    lengths = np.exp(np.interp(np.linspace(0, 1, count), [0, _SHARE_SHORT, 1], bends))
+    return np.rint(lengths).astype(np.int64)
+
+
+@lru_cache(maxsize=8)
+def decoys(alphabet: Alphabet, lengths: tuple[int, ...], seed: int, batch: int = 0) -> SequenceBlock:
+    """Nothing is known of a custom alphabet's sequences, so those are drawn from its background."""
+    rng = np.random.default_rng([seed, batch])
+    weights = np.tile(alphabet.background, (len(lengths), 1))
+    if alphabet.name in ALPHABETS:
+        concentrations = np.exp(rng.uniform(*_LOG_CONCENTRATIONS, size=(len(lengths), 1)))
+        weights = rng.gamma(concentrations * weights)
+    bounds = weights.cumsum(axis=1)
+    residues = [
+        edges[:-1].searchsorted(rng.uniform(0, edges[-1], length), side="right")
+        for edges, length in zip(bounds, lengths, strict=True)
+    ]
+    codes = np.concatenate(residues).astype(np.uint8)
+    return SequenceBlock(alphabet, codes, offsets_of(lengths), [""] * len(lengths))
