@@ -86,6 +86,10 @@ quiet_option = click.option(
     help="No warnings and no progress bar.",
 )
 
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address, such as tcp://head:8786."
+)
+
 
 def format_option(formats: Sequence[str] = TABLE_FORMATS) -> Callable[[Command], Command]:
     """Passed as `output_format`. The first is the default."""

@@ -65,7 +65,7 @@ def showing_warnings() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(description: str, total: int | None = None, unit: str = "") -> Iterator["Progress"]:
-    """A `Progress` that any thread may call. The bar appears only on a terminal, once the work proves long."""
+    """A `Progress` that any thread may call. The bar shows only on a terminal, once the work proves long."""
     if _quiet or not sys.stderr.isatty():
         yield lambda _amount: None
         return

@@ -11,7 +11,7 @@ from hmmkit.errors import InputError
 from hmmkit.io.text import printable
 
 if TYPE_CHECKING:
-    from hmmkit.io.source import Source
+    from hmmkit.io.source import Input
 
 TABLE_FORMATS = ("tsv", "csv", "jsonl")
 
@@ -87,40 +87,37 @@ def _json_cell(cell: Cell, dumps: Callable[[object], str]) -> str:
     return "null" if number in ("", "inf", "-inf") else number
 
 
-def read_table(source: "str | Source", required: Sequence[str] = ()) -> Iterator[dict[str, str]]:
+def read_table(path: "Input", required: Sequence[str] = ()) -> Iterator[dict[str, str]]:
     """The rows of a table in any of the three formats, as text by column. A missing value is ""."""
     from hmmkit.io.source import open_input
 
-    with open_input(source) as opened_source:
-        name = opened_source.name
-        lines = ((number, line) for number, line in enumerate(opened_source.lines(), 1) if line.strip())
-        first = next(lines, None)
-        if first is None:
-            return
-        if first[1].lstrip().startswith("{"):
-            for number, line in chain([first], lines):
-                row = _json_row(line, f"{name}, line {number}")
-                _require(required, list(row), f"{name}, line {number}")
-                yield row
-            return
-        split = _tsv_fields if "\t" in first[1] or "," not in first[1] else _csv_fields
-        columns = [column.strip() for column in split(first[1])]
-        _require(required, columns, name)
-        for number, line in lines:
-            fields = split(line)
-            if len(fields) > len(columns):
-                raise InputError(
-                    f"{name}, line {number}: {len(fields)} fields under a header of {len(columns)}"
-                )
-            # An editor may have trimmed the tabs before empty last fields.
-            yield dict(zip(columns, chain(fields, [""] * len(columns)), strict=False))
+    source = open_input(path)
+    lines = (line for line in source.lines() if line.strip())
+    first = next(lines, None)
+    if first is None:
+        return
+    if first.lstrip().startswith("{"):
+        for line in chain([first], lines):
+            row = _json_row(line, source.place())
+            _require(required, list(row), source.place())
+            yield row
+        return
+    split = _tsv_fields if "\t" in first or "," not in first else _csv_fields
+    columns = [column.strip() for column in split(first)]
+    _require(required, columns, source.name)
+    for line in lines:
+        fields = split(line)
+        if len(fields) > len(columns):
+            raise source.error(f"{len(fields)} fields under a header of {len(columns)}")
+        # An editor may have trimmed the tabs before empty last fields.
+        yield dict(zip(columns, chain(fields, [""] * len(columns)), strict=False))
 
 
 def _require(required: Sequence[str], columns: Sequence[str], place: str) -> None:
     missing = [name for name in required if name not in columns]
     if missing:
         raise InputError(
-            f"{place}: the table has no column {missing[0]!r}; it needs a header row with {', '.join(required)}"
+            f"{place}: no column {missing[0]!r}; the table needs a header with {', '.join(required)}"
         )
 
 

@@ -1,0 +1,162 @@
+"""Which scanners a search needs, and in what form they want the targets."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from hmmkit.errors import InputError
+from hmmkit.model.alphabet import AMINO, DNA, Alphabet
+from hmmkit.model.general import Model
+from hmmkit.model.genetic_code import Strands
+from hmmkit.model.profile import Profile
+from hmmkit.model.results import Cuts, SearchSpace
+from hmmkit.model.scoring import Scoring
+from hmmkit.model.sequences import SequenceBlock
+from hmmkit.score.scanner import Filters, Floor, Query, Scanner, SearchOptions
+from hmmkit.score.thresholds import Thresholds
+from hmmkit.stats.significance import sigma_threshold
+
+_FEW_MODELS = 16
+# Each model has a fixed cost for each block. With few, smaller blocks let reading overlap with searching.
+_BLOCK_RESIDUES_FOR_FEW, _BLOCK_RESIDUES_FOR_MANY = 2_000_000, 8_000_000
+_SLOWDOWN_WITHOUT_FILTERS = 16
+
+
+class Translation(NamedTuple):
+    gencode: int = 1
+    min_orf: int = 20
+    """In residues."""
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    options: SearchOptions
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    filter_changes: Mapping[str, Any] = field(default_factory=dict)
+    """Fields of `Filters`, to replace the defaults for this kind of search."""
+    by_sequence: bool = False
+    """As hmmscan: results are grouped by sequence, and Z counts the models."""
+    list_sequences: bool = False
+    """With `by_sequence`, a ranking also for each sequence that has no hit."""
+    translation: Translation | None = None
+    strands: Strands = "+-"
+    whole_sequences: bool = False
+    """Score each nucleotide sequence as it is given, as hmmsearch does, and do not look for loci."""
+    with_z: bool = False
+
+    def finds_loci(self, models: Sequence[Model]) -> bool:
+        """Whether this is a search of genomes, as nhmmer's is."""
+        if self.whole_sequences or self.options.keep_all or self.options.scoring != Scoring():
+            return False
+        return all(isinstance(model, Profile) and model.alphabet.is_nucleic for model in models)
+
+    def target_alphabet(self, models: Sequence[Model]) -> Alphabet:
+        """The one in which the targets must be read."""
+        first = models[0]
+        for model in models:
+            if model.alphabet != first.alphabet and not (
+                model.alphabet.is_nucleic and first.alphabet.is_nucleic
+            ):
+                raise InputError(
+                    f"{first.name} and {model.name} have different alphabets; search with each kind apart"
+                )
+        if self.translation is None:
+            return first.alphabet
+        if first.alphabet != AMINO:
+            raise InputError(f"--translate needs protein models, but {first.name} is {first.alphabet.name}")
+        return DNA
+
+
+class Plan:
+    """The models must be calibrated for the scoring in use."""
+
+    def __init__(self, models: Sequence[Model], settings: SearchSettings) -> None:
+        self.models, self.settings = models, settings
+        self.cuts = [settings.thresholds.cuts(model) for model in models]
+        finds_loci = settings.finds_loci(models)
+        self.options = _with_filters(settings, finds_loci)
+        self.space = _space(settings, self.options, finds_loci)
+        self._prepared: Callable[[Iterable[SequenceBlock]], Iterator[SequenceBlock]] = iter
+        self.scanners = self._scanners([Query(*pair) for pair in enumerate(map(self._floor, self.cuts))])
+
+    @property
+    def block_residues(self) -> int:
+        """A good size for the blocks of targets. No result depends on it."""
+        options = self.options
+        size = _BLOCK_RESIDUES_FOR_FEW if len(self.models) <= _FEW_MODELS else _BLOCK_RESIDUES_FOR_MANY
+        is_fast = options.engine.is_compiled and options.filters is not None and not options.keep_all
+        return size if is_fast else size // _SLOWDOWN_WITHOUT_FILTERS
+
+    @property
+    def takes_blocks_as_read(self) -> bool:
+        return not self.space.has_strands
+
+    def prepared(self, blocks: Iterable[SequenceBlock]) -> Iterator[SequenceBlock]:
+        """The blocks as the scanners take them."""
+        return self._prepared(blocks)
+
+    def _floor(self, cuts: Cuts) -> Floor:
+        score = max(cuts.hit.score, -math.inf if cuts.sigma is None else sigma_threshold(cuts.sigma, 1))
+        targets = self.space.targets
+        if targets is None and self.space.by_sequence and not self.space.by_position:
+            targets = len(self.models)
+        return Floor(score, cuts.hit.evalue, targets)
+
+    def _scanners(self, queries: list[Query]) -> list[Scanner]:
+        settings = self.settings
+        if self.space.by_position:
+            from hmmkit.score.genome import GenomeSearch
+
+            profiles = [model for model in self.models if isinstance(model, Profile)]
+            genome = GenomeSearch(profiles, queries, self.options, settings.strands)
+            self._prepared = genome.pieces
+            return genome.scanners
+        scanners = _sequence_scanners(self.models, queries, self.options)
+        if settings.translation is None:
+            return scanners
+        from hmmkit.score.translate import TranslatedScanner, orf_blocks
+
+        gencode, min_orf = settings.translation
+        self._prepared = lambda blocks: orf_blocks(blocks, gencode, min_orf, settings.strands)
+        return [TranslatedScanner(scanner) for scanner in scanners]
+
+
+def _with_filters(settings: SearchSettings, finds_loci: bool) -> SearchOptions:
+    filters = settings.options.filters
+    if finds_loci and filters == Filters():
+        from hmmkit.score.genome import FILTERS
+
+        filters = FILTERS
+    return replace(settings.options, filters=filters and filters._replace(**settings.filter_changes))
+
+
+def _space(settings: SearchSettings, options: SearchOptions, finds_loci: bool) -> SearchSpace:
+    targets = settings.thresholds.targets
+    if finds_loci and targets is not None:
+        targets *= 1e6 * len(settings.strands)
+    is_translated = settings.translation is not None
+    space = SearchSpace(
+        targets, settings.thresholds.domain_targets, settings.by_sequence, finds_loci, is_translated
+    )
+    return space._replace(filters=options.filters[:3]) if options.filters and not options.keep_all else space
+
+
+def _sequence_scanners(
+    models: Sequence[Model], queries: list[Query], options: SearchOptions
+) -> list[Scanner]:
+    is_default = options.scoring == Scoring()
+    local = {
+        number: model for number, model in enumerate(models) if is_default and isinstance(model, Profile)
+    }
+    others = [number for number in range(len(models)) if number not in local]
+    scanners: list[Scanner] = []
+    if local:
+        from hmmkit.score.pipeline import local_scanners
+
+        scanners += local_scanners(list(local.values()), [queries[number] for number in local], options)
+    if others:
+        from hmmkit.score import modes
+
+        scanners += modes.scanners([models[n] for n in others], [queries[n] for n in others], options)
+    return scanners

@@ -1,0 +1,184 @@
+"""One streamed pass of any number of models over any number of targets."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from hmmkit.model.general import Model
+from hmmkit.model.hits import Findings, Tally
+from hmmkit.model.results import Harvest, ModelSummary, Results, Target
+from hmmkit.model.sequences import SequenceBlock
+from hmmkit.parallel import Progress, no_progress, ordered_map
+from hmmkit.score.plan import Plan, SearchSettings
+from hmmkit.score.ranking import passing_hits, rank
+from hmmkit.score.scanner import Scanner
+from hmmkit.score.selection import EVERYTHING, Selection
+from hmmkit.score.shards import Shard
+
+_MOST_UNITS_AHEAD = 256
+UNITS_PER_WORKER = 2
+_SMALLEST_SHARE_OF_BLOCK = 32
+_HITS_BEFORE_PRUNING = 64
+_TALLY_FIELDS = [field.name for field in fields(Tally)]
+
+
+class Workers(Protocol):
+    def scan(self, plan: Plan, blocks: Iterable[SequenceBlock]) -> Iterator[list[Findings]]:
+        """What every scanner finds in every block, in the order of the blocks."""
+
+
+@dataclass(frozen=True)
+class Threads:
+    """The calling thread reads ahead while `count` others search."""
+
+    count: int = 1
+
+    def scan(self, plan: Plan, blocks: Iterable[SequenceBlock]) -> Iterator[list[Findings]]:
+        if self.count > 1:
+            blocks = with_last_divided(blocks, plan, UNITS_PER_WORKER * self.count // len(plan.scanners))
+        units = ((scanner, block) for block in blocks for scanner in plan.scanners)
+        # Running ahead by a whole block keeps one slow scanner from holding up the other threads.
+        return ordered_map(_scan, units, self.count, ahead=min(len(plan.scanners), _MOST_UNITS_AHEAD))
+
+
+def search(
+    models: Sequence[Model],
+    blocks: Iterable[SequenceBlock],
+    settings: SearchSettings,
+    selection: Selection = EVERYTHING,
+    threads: int = 1,
+    progress: Progress = no_progress,
+) -> Results:
+    """The whole job, for blocks in `settings.target_alphabet(models)`."""
+    from hmmkit.score.calibration import calibrated
+
+    plan = Plan(calibrated(models, settings.options, threads), settings)
+    return rank(gather(plan, blocks, Threads(threads), progress), selection)
+
+
+def gather(
+    plan: Plan,
+    blocks: Iterable[SequenceBlock],
+    workers: Workers,
+    progress: Progress = no_progress,
+    shard: Shard | None = None,
+) -> Harvest:
+    """`progress` counts pairs of a model and a residue."""
+    settings = plan.settings
+    sequences: list[Target] | None = None
+    if settings.by_sequence and settings.list_sequences and settings.translation is None:
+        sequences = []
+        blocks = watched(blocks, partial(_list, sequences))
+    blocks = plan.prepared(blocks)
+    if settings.with_z:
+        from hmmkit.score.z_scores import TargetSample, add_z_scores
+
+        sample = TargetSample()
+        blocks = watched(blocks, sample.add)
+    if shard:
+        blocks = shard.share(blocks, plan)
+
+    totals = _Totals(plan)
+    for findings in workers.scan(plan, blocks):
+        totals.add(findings)
+        progress(sum(part.tally.residues for part in findings))
+
+    summaries = []
+    for model, total in zip(plan.models, totals.finish(), strict=True):
+        if shard:
+            shard.restore_indices(total.hits, plan)
+        if settings.with_z and total.hits:
+            add_z_scores(model, total.hits, sample, plan.options)
+        summaries.append(ModelSummary.of(model, with_nodes=settings.options.keep_paths and bool(total.hits)))
+    return Harvest(summaries, plan.cuts, totals.findings, plan.space, sequences)
+
+
+def add_harvest(total: Harvest, part: Harvest) -> None:
+    """The two must be shards of one search."""
+    for index, (model, findings) in enumerate(zip(part.models, part.findings, strict=True)):
+        _add_findings(total.findings[index], findings)
+        if model.favoured is not None:
+            total.models[index] = model
+    total.sequences = total.sequences or part.sequences
+
+
+def _add_findings(total: Findings, part: Findings) -> None:
+    total.hits += part.hits
+    for name in _TALLY_FIELDS:
+        setattr(total.tally, name, getattr(total.tally, name) + getattr(part.tally, name))
+
+
+def with_last_divided(blocks: Iterable[SequenceBlock], plan: Plan, parts: int) -> Iterator[SequenceBlock]:
+    """So that no worker idles at the end, nor throughout if there is only one block."""
+    if parts < 2 or not plan.takes_blocks_as_read:
+        yield from blocks
+        return
+    held = None
+    for block in blocks:
+        if held is not None:
+            yield held
+        held = block
+    if held is not None:
+        residues = int(held.offsets[-1])
+        parts = max(min(parts, residues * _SMALLEST_SHARE_OF_BLOCK // plan.block_residues), 1)
+        cuts = held.offsets.searchsorted(np.arange(1, parts) * residues // parts).tolist()
+        yield from (_between(held, *span) for span in pairwise(sorted({0, *cuts, len(held)})))
+
+
+def _between(block: SequenceBlock, start: int, stop: int) -> SequenceBlock:
+    offsets = block.offsets[start : stop + 1]
+    return replace(
+        block,
+        residues=block.residues[offsets[0] : offsets[-1]],
+        offsets=offsets - offsets[0],
+        headers=block.headers[start:stop],
+        first_index=block.first_index + start,
+    )
+
+
+def _scan(unit: tuple[Scanner, SequenceBlock]) -> list[Findings]:
+    scanner, block = unit
+    return scanner.scan(block)
+
+
+def watched(
+    blocks: Iterable[SequenceBlock], watch: Callable[[SequenceBlock], object]
+) -> Iterator[SequenceBlock]:
+    for block in blocks:
+        watch(block)
+        yield block
+
+
+def _list(sequences: list[Target], block: SequenceBlock) -> None:
+    for index, length in enumerate(block.lengths.tolist()):
+        sequences.append(Target(*block.name_and_description(index), length))
+
+
+class _Totals:
+    """Z only grows, so a hit that fails its thresholds now would fail at the end, and is forgotten."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.findings = [Findings(number, [], Tally()) for number in range(len(plan.models))]
+        self._limits = [_HITS_BEFORE_PRUNING] * len(plan.models)
+
+    def add(self, findings: Iterable[Findings]) -> None:
+        for part in findings:
+            total = self.findings[part.model_index]
+            _add_findings(total, part)
+            if len(total.hits) > self._limits[part.model_index]:
+                self._prune(total)
+                self._limits[part.model_index] = max(2 * len(total.hits), _HITS_BEFORE_PRUNING)
+
+    def finish(self) -> list[Findings]:
+        for total in self.findings:
+            self._prune(total)
+        return self.findings
+
+    def _prune(self, total: Findings) -> None:
+        targets = self._plan.space.size(total.tally, len(self.findings))
+        total.hits = passing_hits(total, self._plan.cuts[total.model_index], targets)
