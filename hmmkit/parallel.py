@@ -27,7 +27,7 @@ def available_cores() -> int:
 def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 0
 ) -> Iterator[Result]:
-    """Like `map`, on threads. Only a few items, or `ahead`, are taken early, which bounds memory on a stream."""
+    """Like `map`, on threads. Only a few items, or `ahead`, are taken early, so memory is bounded."""
     if threads <= 1:
         yield from map(function, items)
         return

@@ -21,12 +21,14 @@ typedef struct {
 /* What the loops need of a row, packed closely. */
 typedef struct {
     float stay[2];  /* by IN_C and IN_J: the probability that the flank emitted this row's residue */
-    float to_below; /* takes a value into the scale of the row below */
+    int32_t rows_above_in_scale;
 } Summary;
 
 typedef struct {
     Matrix rows;
     Summary *summaries;
+    int32_t *match_places;  /* for each node, where its match cell is among a row's floats */
+    float *diagonal_steps;  /* (nodes, symbols): MM into the node times its emission */
     Py_ssize_t paths, index;
     const int64_t *generators;
     Walker *walkers;
@@ -100,31 +102,34 @@ static void close_domain(Sampler *sampler, Py_ssize_t path, int64_t i)
     }
 }
 
-/* Takes a walker in a match state from match to match, while the rows are at hand. The chance of each step is
- * M(i-1,k-1) MM e(k) / M(i,k), which needs no other cell. A draw that fails is left for `step_in_domain`. */
-static void follow_diagonal(Sampler *sampler, Py_ssize_t path)
+/* Takes a walker in a match state from match to match, while the rows are at hand and in one scale. The chance of
+ * each step is M(i-1,k-1) MM e(k) / M(i,k), which needs no other cell. A draw that fails is left for `step_in_domain`. */
+static __attribute__((noinline)) void follow_diagonal(Sampler *sampler, Py_ssize_t path)
 {
     const Matrix *rows = &sampler->rows;
     const Model *model = rows->model;
     Walker *walker = &sampler->walkers[path];
-    const uint8_t *codes = rows->target->codes;
-    if (!codes || walker->row >= rows->last) return;
-    Place at = walker->at;
+    if (!rows->target->codes || walker->row >= rows->last) return;
+    const int64_t in_scale = sampler->summaries[walker->row + 1].rows_above_in_scale;
+    const int most = in_scale < walker->at.node ? (int)in_scale : walker->at.node;
+    const int32_t *places = sampler->match_places + walker->at.node;
+    const float *steps = sampler->diagonal_steps + walker->at.node * sampler->symbols;
+    const uint8_t *codes = rows->target->codes + walker->row;
+    const ptrdiff_t row_floats = rows->row_bytes / sizeof(float), symbols = sampler->symbols;
+    const float *row = (const float *)slot_of(rows, walker->row + 1)->cells;
     uint64_t generator = walker->generator;
-    int64_t i = walker->row, lowest = i - at.node < rows->first ? rows->first - 1 : i - at.node;
-    const char *row = (const char *)slot_of(rows, i + 1);
-    float cell = ((const Row *)row)->cells[at.q].match[at.lane];
-    for (; i > lowest; i--) {
-        Place before = place_before(model, at);
-        row -= rows->row_bytes;
-        float previous = ((const Row *)row)->cells[before.q].match[before.lane];
-        float step = model->node[before.q][MM][before.lane] * model->match[codes[i] * model->vectors + at.q][at.lane];
+    float cell = row[places[0]];
+    ptrdiff_t back = 0;
+    for (; back > -most; back--, steps -= symbols) {
+        row -= row_floats;
+        float previous = row[places[back - 1]];
         uint64_t drawn = next_state(generator);
-        if (!(fraction(drawn) * cell < previous * step * sampler->summaries[i].to_below)) break;
-        generator = drawn, cell = previous, at = before;
+        if (!(fraction(drawn) * cell < previous * steps[codes[back]])) break;
+        generator = drawn, cell = previous;
     }
-    add_nodes(sampler, path, at.node, walker->at.node - 1);
-    walker->row = i, walker->at = at, walker->generator = generator;
+    if (!back) return;
+    add_nodes(sampler, path, walker->at.node + (int)back, walker->at.node - 1);
+    walker->row += back, walker->at = place_of(model, walker->at.node + (int)back), walker->generator = generator;
 }
 
 static void step_in_domain(Sampler *sampler, Py_ssize_t path)
@@ -166,9 +171,9 @@ static void cross_block(Sampler *sampler)
     const Matrix *rows = &sampler->rows;
     for (int64_t i = rows->first; i <= rows->last; i++) {
         const Specials *s = &slot_of(rows, i)->specials;
-        double rescaled = i < rows->last ? s->scale - slot_of(rows, i + 1)->specials.scale : 0;
+        bool in_scale = i > rows->first && s->scale == slot_of(rows, i - 1)->specials.scale;
         sampler->summaries[i] = (Summary){{(float)(s->c_looped / s->c), (float)(s->j_looped / s->j)},
-                                          rescaled ? (float)exp2(rescaled) : 1};
+                                          in_scale ? sampler->summaries[i - 1].rows_above_in_scale + 1 : 0};
     }
     for (Py_ssize_t path = 0; path < sampler->paths; path++)
         for (Walker *walker = &sampler->walkers[path]; walker->stage != FINISHED && walker->row >= rows->first;) {
@@ -204,14 +209,25 @@ static void sample_target(Sampler *sampler, const Target *target)
     }
 }
 
-static void sample(Batch *batch, Sampler *sampler)
+static void tabulate(const Model *model, Sampler *sampler)
 {
     const int columns = sampler->width * FLOAT_LANES, symbols = sampler->symbols;
-    float *before = memset(sampler->odds_before, 0, columns * sizeof(float));
-    for (int node = 0; node < batch->model.nodes; node++, before += columns)
+    float *before = memset(sampler->odds_before, 0, columns * sizeof(float)), into = 0;
+    for (int node = 0; node < model->nodes; node++, before += columns) {
+        Place at = place_of(model, node);
+        sampler->match_places[node] = at.q * (int)(sizeof(Cell) / sizeof(float)) + at.lane;
+        for (int x = 0; x < symbols; x++)
+            sampler->diagonal_steps[node * symbols + x] = into * model->match[x * model->vectors + at.q][at.lane];
+        into = model->node[at.q][MM][at.lane];
         for (int x = 0; x < columns; x++)
             before[columns + x] = x < symbols ? before[x] + (float)(sampler->node_odds[node * symbols + x] - 1) : 0;
+    }
+}
+
+static void sample(Batch *batch, Sampler *sampler)
+{
     stripe(&batch->model, &batch->tables);
+    tabulate(&batch->model, sampler);
     Target target;
     for (sampler->index = 0; sampler->index < batch->count; sampler->index++) {
         select_target(&target, &batch->targets, sampler->index, SCALED);
@@ -235,6 +251,8 @@ BINDING(sample)
     sampler.composition_odds = take_output(&call, FLOAT64, &batch.total_length);
     sampler.rows = allocate_matrix(&call, &batch.model, batch.longest, READ_ANY_WAY, forward_step);
     sampler.summaries = scratch(&call, (batch.longest + 1) * sizeof(Summary));
+    sampler.match_places = scratch(&call, batch.tables.nodes * sizeof(int32_t));
+    sampler.diagonal_steps = scratch(&call, batch.tables.nodes * (sampler.symbols * sizeof(float)));
     sampler.walkers = scratch(&call, sampler.paths * sizeof(Walker));
     size_t composition = sampler.width * sizeof(Floats);
     sampler.odds_before = scratch(&call, (batch.tables.nodes + 1) * composition);

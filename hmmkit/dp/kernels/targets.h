@@ -41,8 +41,9 @@ static inline uint8_t largest_code(const uint8_t *codes, int64_t length)
     return largest;
 }
 
-static inline bool codes_are_below(const Stretches *stretches, int symbols)
+static inline bool codes_are_below(const Stretches *stretches, int64_t residues, int symbols)
 {
+    if (2 * stretches->total_length > residues && largest_code(stretches->codes, residues) < symbols) return true;
     for (Py_ssize_t s = 0; s < stretches->count; s++)
         if (largest_code(stretches->codes + stretches->starts[s], stretches->lengths[s]) >= symbols) return false;
     return true;
@@ -68,7 +69,7 @@ static inline Stretches take_stretches(Call *call, int symbols, int letters)
         if (length > stretches.longest) stretches.longest = length;
     }
     bool known = true;
-    if (!call->failed && !letters) WITHOUT_GIL(known = codes_are_below(&stretches, symbols));
+    if (!call->failed && !letters) WITHOUT_GIL(known = codes_are_below(&stretches, residues, symbols));
     require(call, known, "a residue has no row in the tables");
     return stretches;
 }

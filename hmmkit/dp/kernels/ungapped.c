@@ -18,6 +18,7 @@ INLINE Bytes sweep_band(const int vectors, const bool chained, const Bytes *scor
     for (int q = 0; q < vectors; q++) cells[q] = floor;
     for (int64_t i = 0; i < length; i++) {
         const Bytes *row = scores + (size_t)codes[i] * vectors;
+        __asm__("" : "+r"(row)); /* one base register: an indexed address costs an extra micro-op on Intel */
         Bytes wrapped = bytes_shift_up(cells[vectors - 1], chained ? edge[i] : floor);
         KEEP_IN_REGISTER(wrapped);
         if (chained) edge[i] = cells[vectors - 1];

@@ -1,32 +1,31 @@
 /* AVX-512 F, BW and DQ; see vector.h. */
+enum { VECTOR_BYTES = 64 };
 #include "vector_x86.h"
 
-enum { VECTOR_BYTES = 64 };
-typedef __m512i Bytes;
-typedef __m512i Words;
+typedef __m512i Raw;
 typedef __m512 Floats;
 
 /* Byte shifts stay within 128-bit quarters, so each quarter is first given the one below it. */
 INLINE __m512i quarters_below(__m512i v, __m512i below) { return _mm512_alignr_epi32(v, below, 12); }
 
-INLINE Bytes bytes_splat(int8_t x) { return _mm512_set1_epi8(x); }
-INLINE Bytes bytes_add(Bytes a, Bytes b) { return _mm512_adds_epi8(a, b); }
-INLINE Bytes bytes_max(Bytes a, Bytes b) { return _mm512_max_epi8(a, b); }
-INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm512_cmpgt_epi8_mask(a, b); }
-INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return _mm512_alignr_epi8(v, quarters_below(v, below), 15); }
+INLINE Bytes bytes_splat(int8_t x) { return (Bytes)_mm512_set1_epi8(x); }
+INLINE Bytes bytes_add(Bytes a, Bytes b) { return (Bytes)_mm512_adds_epi8((Raw)a, (Raw)b); }
+INLINE Bytes bytes_max(Bytes a, Bytes b) { return (Bytes)_mm512_max_epi8((Raw)a, (Raw)b); }
+INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm512_cmpgt_epi8_mask((Raw)a, (Raw)b); }
+INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return (Bytes)_mm512_alignr_epi8((Raw)v, quarters_below((Raw)v, (Raw)below), 15); }
 
-INLINE Words words_splat(int16_t x) { return _mm512_set1_epi16(x); }
-INLINE Words words_add(Words a, Words b) { return _mm512_adds_epi16(a, b); }
-INLINE Words words_max(Words a, Words b) { return _mm512_max_epi16(a, b); }
-INLINE bool words_any_greater(Words a, Words b) { return _mm512_cmpgt_epi16_mask(a, b); }
-INLINE Words words_shift_up(Words v, Words below) { return _mm512_alignr_epi8(v, quarters_below(v, below), 14); }
+INLINE Words words_splat(int16_t x) { return (Words)_mm512_set1_epi16(x); }
+INLINE Words words_add(Words a, Words b) { return (Words)_mm512_adds_epi16((Raw)a, (Raw)b); }
+INLINE Words words_max(Words a, Words b) { return (Words)_mm512_max_epi16((Raw)a, (Raw)b); }
+INLINE bool words_any_greater(Words a, Words b) { return _mm512_cmpgt_epi16_mask((Raw)a, (Raw)b); }
+INLINE Words words_shift_up(Words v, Words below) { return (Words)_mm512_alignr_epi8((Raw)v, quarters_below((Raw)v, (Raw)below), 14); }
 
 INLINE Floats floats_splat(float x) { return _mm512_set1_ps(x); }
 INLINE Floats floats_fma(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
 INLINE Floats floats_max(Floats a, Floats b) { return _mm512_max_ps(a, b); } /* b if a is NaN */
 INLINE Floats floats_min(Floats a, Floats b) { return _mm512_min_ps(a, b); }
-INLINE Floats floats_shift_up(Floats v, Floats below) { return (Floats)_mm512_alignr_epi32((Bytes)v, (Bytes)below, 15); }
-INLINE Floats floats_shift_down(Floats v, Floats above) { return (Floats)_mm512_alignr_epi32((Bytes)above, (Bytes)v, 1); }
+INLINE Floats floats_shift_up(Floats v, Floats below) { return (Floats)_mm512_alignr_epi32((Raw)v, (Raw)below, 15); }
+INLINE Floats floats_shift_down(Floats v, Floats above) { return (Floats)_mm512_alignr_epi32((Raw)above, (Raw)v, 1); }
 
 #define QUARTER(v, index) _mm512_extractf32x4_ps(v, index)
 

@@ -1,28 +1,27 @@
 /* SSE4.1; see vector.h. */
+enum { VECTOR_BYTES = 16 };
 #include "vector_x86.h"
 
-enum { VECTOR_BYTES = 16 };
-typedef __m128i Bytes;
-typedef __m128i Words;
+typedef __m128i Raw;
 typedef __m128 Floats;
 
-INLINE Bytes bytes_splat(int8_t x) { return _mm_set1_epi8(x); }
-INLINE Bytes bytes_add(Bytes a, Bytes b) { return _mm_adds_epi8(a, b); }
-INLINE Bytes bytes_max(Bytes a, Bytes b) { return _mm_max_epi8(a, b); }
-INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm_movemask_epi8(_mm_cmpgt_epi8(a, b)); }
-INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return _mm_alignr_epi8(v, below, 15); }
+INLINE Bytes bytes_splat(int8_t x) { return (Bytes)_mm_set1_epi8(x); }
+INLINE Bytes bytes_add(Bytes a, Bytes b) { return (Bytes)_mm_adds_epi8((Raw)a, (Raw)b); }
+INLINE Bytes bytes_max(Bytes a, Bytes b) { return (Bytes)_mm_max_epi8((Raw)a, (Raw)b); }
+INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm_movemask_epi8(_mm_cmpgt_epi8((Raw)a, (Raw)b)); }
+INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return (Bytes)_mm_alignr_epi8((Raw)v, (Raw)below, 15); }
 
-INLINE Words words_splat(int16_t x) { return _mm_set1_epi16(x); }
-INLINE Words words_add(Words a, Words b) { return _mm_adds_epi16(a, b); }
-INLINE Words words_max(Words a, Words b) { return _mm_max_epi16(a, b); }
-INLINE bool words_any_greater(Words a, Words b) { return _mm_movemask_epi8(_mm_cmpgt_epi16(a, b)); }
-INLINE Words words_shift_up(Words v, Words below) { return _mm_alignr_epi8(v, below, 14); }
+INLINE Words words_splat(int16_t x) { return (Words)_mm_set1_epi16(x); }
+INLINE Words words_add(Words a, Words b) { return (Words)_mm_adds_epi16((Raw)a, (Raw)b); }
+INLINE Words words_max(Words a, Words b) { return (Words)_mm_max_epi16((Raw)a, (Raw)b); }
+INLINE bool words_any_greater(Words a, Words b) { return _mm_movemask_epi8(_mm_cmpgt_epi16((Raw)a, (Raw)b)); }
+INLINE Words words_shift_up(Words v, Words below) { return (Words)_mm_alignr_epi8((Raw)v, (Raw)below, 14); }
 
 INLINE Floats floats_splat(float x) { return _mm_set1_ps(x); }
 INLINE Floats floats_fma(Floats a, Floats b, Floats c) { return a * b + c; }
 INLINE Floats floats_max(Floats a, Floats b) { return _mm_max_ps(a, b); } /* b if a is NaN */
 INLINE Floats floats_min(Floats a, Floats b) { return _mm_min_ps(a, b); }
-INLINE Floats floats_shift_up(Floats v, Floats below) { return (Floats)_mm_alignr_epi8((Bytes)v, (Bytes)below, 12); }
-INLINE Floats floats_shift_down(Floats v, Floats above) { return (Floats)_mm_alignr_epi8((Bytes)above, (Bytes)v, 4); }
+INLINE Floats floats_shift_up(Floats v, Floats below) { return (Floats)_mm_alignr_epi8((Raw)v, (Raw)below, 12); }
+INLINE Floats floats_shift_down(Floats v, Floats above) { return (Floats)_mm_alignr_epi8((Raw)above, (Raw)v, 4); }
 INLINE float floats_sum(Floats v) { return sum_of_four(v); }
 INLINE float floats_largest(Floats v) { return largest_of_four(v); }

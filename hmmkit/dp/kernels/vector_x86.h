@@ -8,6 +8,10 @@
 #include <immintrin.h>
 #endif
 
+/* Typed by their lanes: with the intrinsics' one type for all integers, GCC copies each register in a loop. */
+typedef char Bytes __attribute__((vector_size(VECTOR_BYTES), may_alias));
+typedef short Words __attribute__((vector_size(VECTOR_BYTES), may_alias));
+
 /* Denormal floats are many times slower, and far too small to matter. Returns the state to restore. */
 INLINE uint64_t flush_denormals(void)
 {
