@@ -30,6 +30,10 @@ class Alignment:
     """One character for each column, by Stockholm's #=GC tag: RF, SS_cons, PP_cons, ..."""
     residue_notes: dict[str, dict[int, str]] = field(default_factory=dict)
     """One character for each column, by Stockholm's #=GR tag and then by row."""
+    notes: list[tuple[str, str]] = field(default_factory=list)
+    """Stockholm's other #=GF lines, as tag and text."""
+    sequence_notes: list[tuple[int, str, str]] = field(default_factory=list)
+    """Stockholm's other #=GS lines, as row, tag and text."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -41,3 +45,22 @@ class Alignment:
     def has_residue(self) -> BoolArray:
         """(sequences, columns): false at gaps."""
         return _IS_RESIDUE[self.rows]
+
+    def header(self, row: int) -> str:
+        """The row's name, and after a space its description."""
+        return f"{self.names[row]} {self.descriptions.get(row, '')}".rstrip()
+
+    def row_texts(self) -> list[str]:
+        return texts_of(self.rows)
+
+    def marked_columns(self) -> BoolArray | None:
+        """(columns,) the match columns by the RF line, if there is one."""
+        if "RF" not in self.column_notes:
+            return None
+        return _IS_RESIDUE[np.frombuffer(self.column_notes["RF"].encode("ascii", "replace"), dtype=np.uint8)]
+
+
+def texts_of(characters: ByteArray) -> list[str]:
+    """The rows of a matrix of ASCII characters."""
+    text, width = characters.tobytes().decode(), characters.shape[1]
+    return [text[row * width : (row + 1) * width] for row in range(len(characters))]

@@ -1,0 +1,170 @@
+"""From the bytes of a file, however it was saved, to text with "\\n" at the end of each line.
+
+Each step takes and gives a stream of pieces that are cut anywhere. Clean text passes through uncopied.
+"""
+
+import codecs
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import Any, TypeAlias
+
+Pieces: TypeAlias = Iterator[bytes]
+
+PIECE_BYTES = 1 << 20
+_PACKED_PIECE_BYTES = 1 << 18
+_SNIFFED_BYTES = 512
+_MOST_LAYERS = 3
+
+_COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "xz": rb"\xfd7zXZ\x00"}
+_FOREIGN = {
+    b"\x28\xb5\x2f\xfd": "is compressed with Zstandard; pipe it through `zstd -dc`",
+    b"PK\x03\x04": "is a zip archive or an office document; unpack it, or save it as plain text",
+    b"\xd0\xcf\x11\xe0": "is an office document; save it as plain text",
+    b"{\\rtf": "is rich text; save it as plain text",
+    b"%PDF-": "is a PDF document, not plain text",
+    b"BAM\x01": "is BAM; pipe it through `samtools fasta`",
+}
+_WIDE_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LOOKALIKES = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2028": "\n", "\u2029": "\n"}
+_WINDOWS_1252 = {
+    code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)
+}  # fmt: skip
+
+
+class DecodingError(Exception):
+    """The message continues a sentence that starts with the name of the file."""
+
+
+def text_pieces(stored: Pieces) -> Pieces:
+    head, pieces = peek(stored, _SNIFFED_BYTES)
+    for _ in range(_MOST_LAYERS):
+        if method := next((name for name, magic in _COMPRESSIONS.items() if re.match(magic, head)), None):
+            head, pieces = peek(_decompressed(pieces, method), _SNIFFED_BYTES)
+    _refuse_foreign(head)
+    if encoding := _wide_encoding(head):
+        head, pieces = peek(_transcoded(pieces, encoding), _SNIFFED_BYTES)
+    if b"\0" in head.rstrip(b"\0") or head.startswith(b"\0"):
+        raise DecodingError("is binary, not text; for a pressed library, give the .hmm file itself")
+    yield from _tidied(pieces)
+
+
+def peek(pieces: Pieces, size: int) -> tuple[bytes, Pieces]:
+    """The first `size` bytes, and the whole stream again."""
+    taken: list[bytes] = []
+    head = b""
+    while len(head) < size and (piece := next(pieces, None)) is not None:
+        taken.append(piece)
+        head += piece[: size - len(head)]
+    return head, chain(iter(taken), pieces)
+
+
+def decode(text: bytes) -> str:
+    """UTF-8 if it is valid, and otherwise Latin-1 as Windows extends it."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1").translate(_WINDOWS_1252)
+
+
+def _refuse_foreign(head: bytes) -> None:
+    for magic, message in _FOREIGN.items():
+        if head.startswith(magic):
+            raise DecodingError(message)
+    if head[257:262] == b"ustar" and b"\0" in head:
+        raise DecodingError("is a tar archive; unpack it, or pipe it through `tar -xO`")
+
+
+def _decompressor(method: str) -> tuple[Callable[[], Any], type[Exception]]:
+    if method == "gzip":
+        import zlib
+
+        return lambda: zlib.decompressobj(16 + zlib.MAX_WBITS), zlib.error
+    if method == "bzip2":
+        import bz2
+
+        return bz2.BZ2Decompressor, OSError
+    import lzma
+
+    return lzma.LZMADecompressor, lzma.LZMAError
+
+
+def _decompressed(pieces: Pieces, method: str) -> Pieces:
+    """Any number of members, as `cat` and bgzip make them. No piece outgrows PIECE_BYTES."""
+    new_member, failure = _decompressor(method)
+    member = new_member()
+    for packed in _smaller(pieces):
+        more = True
+        while more:
+            if member.eof:
+                if not (packed := packed.lstrip(b"\0")):
+                    break
+                member = new_member()
+            try:
+                text = member.decompress(packed, PIECE_BYTES)
+            except failure as error:
+                raise DecodingError(f"has damaged {method} data ({error}); fetch it again") from None
+            packed = member.unused_data if member.eof else getattr(member, "unconsumed_tail", b"")
+            more = bool(packed or text)
+            yield text
+    if not member.eof:
+        raise DecodingError(f"is truncated: its {method} data stop before their end; fetch it again")
+
+
+def _smaller(pieces: Pieces) -> Pieces:
+    """A decompressor copies the input that it has not used yet, so it is given little at a time."""
+    for piece in pieces:
+        for start in range(0, len(piece), _PACKED_PIECE_BYTES):
+            yield piece[start : start + _PACKED_PIECE_BYTES]
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _WIDE_ENCODINGS.items():
+        if head.startswith(mark):
+            return encoding
+    if len(head) >= 4 and b"\0" in head:
+        for encoding, high, low in (
+            ("utf-16-le", head[1::2], head[::2]),
+            ("utf-16-be", head[::2], head[1::2]),
+        ):
+            if high.count(0) > 0.9 * len(high) and 0 not in low:
+                return encoding
+    return None
+
+
+def _transcoded(pieces: Pieces, encoding: str) -> Pieces:
+    try:
+        for text in codecs.iterdecode(pieces, encoding):
+            yield text.encode()
+    except UnicodeDecodeError as error:
+        raise DecodingError(f"is damaged or truncated {encoding.upper()} text ({error.reason})") from None
+
+
+def _tidied(pieces: Pieces) -> Pieces:
+    held = b""
+    for piece in pieces:
+        piece = held + piece
+        # What follows may complete a line end or a character.
+        tail = piece[-8:]
+        unfinished = re.search(rb"(\r+|[\xc0-\xff][\x80-\xbf]{0,3})\Z", tail)
+        held = unfinished[0] if unfinished else b""
+        if tidy := _tidy(piece[: len(piece) - len(held)]):
+            yield tidy
+    if held:
+        yield _tidy(held)
+
+
+def _tidy(text: bytes) -> bytes:
+    if b"\r" in text:
+        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not text.isascii():
+        for character, plain in _LOOKALIKES.items():
+            text = text.replace(character.encode(), plain.encode())
+        # Latin-1's no-break space, which in UTF-8 can only follow another high byte.
+        text = re.sub(rb"(?<![\x80-\xff])\xa0+", b" ", text)
+    return text.removesuffix(b"\x1a")  # the end-of-file mark of DOS

@@ -1,0 +1,54 @@
+"""Tells a file's format from its first lines."""
+
+import re
+from typing import Literal, TypeAlias
+
+Kind: TypeAlias = Literal["models", "alignments", "sequences", "empty", "unknown"]
+
+ALIGNMENT_FORMATS = ("stockholm", "pfam", "afa", "a2m", "a3m", "clustal", "phylip", "phylips", "psiblast")
+MODEL_FORMATS = ("hmmer3", "hmmer2", "json")
+
+KINDS: dict[str, Kind] = {
+    **dict.fromkeys(MODEL_FORMATS, "models"),
+    **dict.fromkeys(ALIGNMENT_FORMATS, "alignments"),
+    **dict.fromkeys(("fasta", "fastq", "genbank", "embl", "uniprot"), "sequences"),
+    "empty": "empty",
+    "unknown": "unknown",
+}
+
+# The first line that starts in one of these ways decides, so titles and comments may come before it.
+_SIGNATURES = {
+    "fasta": rb">",
+    "hmmer3": rb"HMMER3/",
+    "hmmer2": rb"HMMER2\.",
+    "stockholm": rb"(?i:#\s*STOCKHOLM\s+\d)|#=G[FSCR]\s",
+    "json": rb"\{\s*[\"'}/\w]|\[\s*[\[\]{]",
+    "fastq": rb"@.*\n(?:[^+\n]*\n)+?\+",
+    "genbank": rb"LOCUS\s",
+    "uniprot": rb"ID   .*\bAA\.[ \t]*$",
+    "embl": rb"ID   .*;",
+    "clustal": rb"(?i:CLUSTAL|MUSCLE \(|PROBCONS |MSAPROBS |"
+    rb"[^#;\n]*multiple sequence alignment.*\n\s*\n[^>#;])",
+    "phylip": rb"\d+[ \t]+\d+[ \tIS]*\n\s*[^>#;\s]",
+}
+_PSIBLAST_ROWS = rb"(?:[^\s#;]\S*[ \t]+[A-Za-z.*-]{10,}[ \t]*\n){2,}\s*"
+
+
+def format_of(head: bytes) -> str:
+    """One of KINDS. Aligned FASTA, A2M and A3M are "fasta": only the whole file tells them apart."""
+    remark = False
+    position = 0
+    for line in head.splitlines(keepends=True):
+        text = line.lstrip()
+        if text.startswith(b">"):
+            return "fasta"
+        if text:
+            start = position + len(line) - len(text)
+            for name, signature in _SIGNATURES.items():
+                if re.compile(signature, re.MULTILINE).match(head, start):
+                    return name
+            remark |= not text.startswith((b"#", b";"))
+        position += len(line)
+    if not remark:
+        return "empty"
+    return "psiblast" if re.match(_PSIBLAST_ROWS, head.lstrip() + b"\n") else "unknown"

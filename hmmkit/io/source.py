@@ -1,0 +1,153 @@
+"""An input that is read once, from start to end, so that a pipe is as good as a file."""
+
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from functools import cached_property
+from io import BytesIO
+from typing import BinaryIO, TypeAlias
+
+from hmmkit.errors import InputError, warn
+from hmmkit.io import limits
+from hmmkit.io.decoding import PIECE_BYTES, DecodingError, Pieces, decode, peek, text_pieces
+from hmmkit.io.formats import KINDS, Kind, format_of
+from hmmkit.parallel import Progress, no_progress
+
+_HEAD_BYTES = 1 << 16
+
+
+class Source:
+    """Decompressed text with plain line ends. Nothing is opened before it is needed."""
+
+    def __init__(self, name: str, stream: BinaryIO | None = None, size: int | None = None) -> None:
+        self.name = name
+        self.size = size
+        """Bytes as stored, if the input is a regular file."""
+        self.position = 0
+        """Bytes as stored that have been read."""
+        self.progress: Progress = no_progress
+        """Called as `position` grows."""
+        self.line_number = 0
+        """Of the last line that a reader has taken."""
+        self._pieces = self._decoded(self._stored(stream))
+
+    @classmethod
+    def from_bytes(cls, content: bytes, name: str = "input") -> "Source":
+        return cls(name, BytesIO(content), len(content))
+
+    @cached_property
+    def head(self) -> bytes:
+        """The start of the text. Looking at it does not use it up."""
+        head, self._pieces = peek(self._pieces, _HEAD_BYTES)
+        return head
+
+    @cached_property
+    def format(self) -> str:
+        found = format_of(self.head)
+        return "unknown" if found == "empty" and len(self.head) == _HEAD_BYTES else found
+
+    def kind(self) -> Kind:
+        """Any FASTA counts as sequences, aligned or not."""
+        return KINDS[self.format]
+
+    def chunks(self, boundary: bytes, limit: int, unit: str) -> Iterator[bytes]:
+        """The text, cut only after the newline in `boundary`. Each chunk ends with a newline.
+
+        A `unit`, which is what lies between two boundaries, is refused if it has more than `limit` bytes.
+        """
+        after = boundary.index(b"\n") + 1
+        held: list[bytes | memoryview] = []
+        held_bytes = 0
+        for piece in self._pieces:
+            found = piece.rfind(boundary)
+            if found >= 0:
+                yield b"".join([*held, memoryview(piece)[: found + after]])
+                held, held_bytes, piece = [], 0, piece[found + after :]
+            held.append(piece)
+            held_bytes += len(piece)
+            if held_bytes > limit:
+                raise self.error(
+                    f"a {unit} is longer than the limit of {limit >> 20} MiB", self.line_number + 1
+                )
+        if held_bytes:
+            rest = b"".join([*held, b"" if bytes(held[-1]).endswith(b"\n") else b"\n"])
+            held.clear()
+            yield rest
+
+    def lines(self) -> Iterator[str]:
+        """Without their line ends. `line_number` follows."""
+        for chunk in self.chunks(b"\n", limits.LINE_BYTES, "line"):
+            for line in decoded_lines(chunk):
+                self.line_number += 1
+                yield line
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        """For the line given, or else the last one taken. Line 0 is the file as a whole."""
+        return InputError(f"{self.place(line)}: {message}")
+
+    def warn(self, message: str, line: int | None = None) -> None:
+        warn(f"{self.place(line)}: {message}")
+
+    def place(self, line: int | None = None) -> str:
+        line = self.line_number if line is None else line
+        return f"{self.name}, line {line}" if line else self.name
+
+    def _stored(self, stream: BinaryIO | None) -> Pieces:
+        try:
+            if stream is None:
+                with open(self.name, "rb") as file:
+                    yield from self._counted(file)
+            else:
+                yield from self._counted(stream)
+        except OSError as error:
+            raise _unreadable(self.name, error) from None
+
+    def _counted(self, stream: BinaryIO) -> Pieces:
+        while piece := stream.read(PIECE_BYTES):
+            self.position += len(piece)
+            self.progress(len(piece))
+            yield piece
+
+    def _decoded(self, stored: Pieces) -> Pieces:
+        try:
+            yield from text_pieces(stored)
+        except DecodingError as error:
+            raise InputError(f"{self.name} {error}") from None
+
+
+Input: TypeAlias = str | os.PathLike[str] | Source
+"""What every reader takes. The path "-" is standard input."""
+
+
+def open_input(path: Input) -> Source:
+    """Fails at once if there is no such file. The file is closed when it has been read, or dropped."""
+    if isinstance(path, Source):
+        return path
+    name = os.fspath(path)
+    if name == "-":
+        if sys.stdin is None:
+            raise InputError("standard input is closed; name a file in place of '-'")
+        return Source("standard input", sys.stdin.buffer)
+    try:
+        status = os.stat(name)
+    except OSError as error:
+        raise _unreadable(name, error) from None
+    if stat.S_ISDIR(status.st_mode):
+        raise InputError(f"{name} is a folder; name the files in it")
+    return Source(name, size=status.st_size if stat.S_ISREG(status.st_mode) else None)
+
+
+def decoded_lines(text: bytes) -> list[str]:
+    """Each line has its own encoding, since files of different origins get joined."""
+    text = text.removesuffix(b"\n")
+    return text.decode().split("\n") if text.isascii() else [decode(line) for line in text.split(b"\n")]
+
+
+def excerpt(text: str) -> str:
+    """The user's text as a message may show it: short, and with no control characters."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _unreadable(name: str, error: OSError) -> InputError:
+    return InputError(f"cannot read {name}: {(error.strerror or str(error)).lower()}")
