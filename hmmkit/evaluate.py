@@ -50,7 +50,7 @@ class Evaluation:
 
     @property
     def specificity(self) -> FloatArray:
-        return 1 - self.false_positives / self.false_pairs
+        return 1 - self.false_positives / max(self.false_pairs, 1)
 
     def roc_area(self) -> float:
         """The chance that a true pair outranks a false one. Ties count half; unranked pairs tie last."""
