@@ -1,1 +1,1 @@
-"""From unaligned sequences to a model."""
+"""Learning a model, and an alignment, from unaligned sequences."""

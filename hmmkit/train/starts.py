@@ -1,0 +1,93 @@
+"""Profiles to start from: one from an alignment's columns, or a random one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hmmkit.arrays import BoolArray, ByteArray, FloatArray, IntArray, log, normalised
+from hmmkit.build.columns import GAP, MISSING
+from hmmkit.build.counts import ProfileCounts, count_letters, count_paths, thread_rows
+from hmmkit.build.priors import default_prior, hmmer_prior
+from hmmkit.model.alphabet import Alphabet
+from hmmkit.model.profile import II, IM, MD, MI, MM, Profile
+from hmmkit.model.sequences import SequenceBlock
+from hmmkit.stats.dirichlet import DirichletMixture
+from hmmkit.train.alignment import laid_out
+from hmmkit.train.examples import Examples
+
+_FRAGMENT_LENGTH = 0.5
+"""Of the median length."""
+_CHANCE_CONSERVATION = 0.2
+"""Aligning unrelated flanks makes their columns look a little conserved."""
+_LEAST_EVIDENCE = 10.0
+
+
+def profile_from_counts(name: str, alphabet: Alphabet, counts: ProfileCounts) -> Profile:
+    """Posterior means. Inserts emit the background."""
+    insert = np.tile(alphabet.background, (len(counts.insert), 1))
+    return replace(default_prior(alphabet).estimate(counts, name), insert=insert)
+
+
+def random_profile(name: str, block: SequenceBlock, length: int, rng: np.random.Generator) -> Profile:
+    """Nearly the background at every node, with flanks for what the nodes leave of a typical sequence."""
+    alphabet, transitions = block.alphabet, np.zeros((length + 1, 7))
+    transitions[:, [MM, MI, MD]] = 20, 0.5, 0.5
+    flank = max(float(np.median(block.lengths)) - length, 0) / 2
+    transitions[[0, -1], MI] += 20 * flank
+    transitions[[0, -1], IM], transitions[[0, -1], II] = 20, 20 * flank
+    counts = ProfileCounts(
+        np.zeros((length, alphabet.size)), np.zeros((length + 1, alphabet.size)), transitions
+    )
+    match = normalised(alphabet.background * rng.uniform(0.8, 1.2, counts.match.shape))
+    return replace(profile_from_counts(name, alphabet, counts), match=match)
+
+
+def aligned_profile(
+    name: str, examples: Examples, columns: IntArray, length: int | None, *, flanks: bool
+) -> Profile:
+    """From the column of every residue. Match states are the columns that half of the weight uses."""
+    block, weights = examples.block, examples.weights
+    codes = _aligned_codes(block, columns, length or 0)
+    filled, gaps = np.einsum("s,sc->c", weights, codes < GAP), np.einsum("s,sc->c", weights, codes == GAP)
+    occupancy = filled / (filled + gaps).clip(1e-9)
+    is_match = occupancy >= min(0.5, occupancy.max())
+    if length and length >= is_match.sum():
+        is_match[np.argsort(-occupancy, kind="stable")[:length]] = True
+    elif length or flanks:
+        evidence = _conservation(codes[:, is_match], weights, block.alphabet)
+        is_match[is_match] = _best_window(evidence, length) if length else _conserved_stretch(evidence)
+    return profile_from_counts(
+        name, block.alphabet, count_paths(thread_rows(codes, is_match), weights, block.alphabet)
+    )
+
+
+def _aligned_codes(block: SequenceBlock, columns: IntArray, least_width: int) -> ByteArray:
+    """(sequences, columns), with missing data beyond the ends of fragments."""
+    codes = laid_out(block, columns, max(columns.max() + 1, least_width))
+    for row in np.flatnonzero(block.lengths < _FRAGMENT_LENGTH * np.median(block.lengths)):
+        codes[row, : columns[block.offsets[row]]] = MISSING
+        codes[row, columns[block.offsets[row + 1] - 1] + 1 :] = MISSING
+    return codes
+
+
+def _conservation(codes: ByteArray, weights: FloatArray, alphabet: Alphabet) -> FloatArray:
+    """(columns,) ln of the odds that the letters come from a match state rather than from the background."""
+    mixture = hmmer_prior(alphabet).match
+    assert isinstance(mixture, DirichletMixture)
+    counts = count_letters(codes, weights, alphabet)
+    evidence = np.logaddexp.reduce(mixture.log_evidence(counts) + log(mixture.weights), axis=1)
+    return np.asarray(evidence - counts @ log(alphabet.background))
+
+
+def _best_window(evidence: FloatArray, length: int) -> BoolArray:
+    start = int(np.convolve(evidence, np.ones(length), "valid").argmax())
+    return np.isin(np.arange(len(evidence)), np.arange(start, start + length))
+
+
+def _conserved_stretch(evidence: FloatArray) -> BoolArray:
+    """The run of columns with the greatest sum, once each has paid a share of a typical column's evidence."""
+    sums = np.append(0, np.cumsum(evidence - _CHANCE_CONSERVATION * max(evidence.mean(), 0)))
+    end = int((sums - np.minimum.accumulate(sums)).argmax())
+    start = int(sums[: end + 1].argmin())
+    places = np.arange(len(evidence))
+    return (places >= start) & (places < end) if sums[end] - sums[start] > _LEAST_EVIDENCE else places >= 0

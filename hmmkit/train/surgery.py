@@ -1,0 +1,44 @@
+"""Model surgery (Krogh et al. 1994): little-used match states go, and much-used inserts become nodes."""
+
+import numpy as np
+
+from hmmkit.arrays import FloatArray, IntArray
+from hmmkit.build.counts import ProfileCounts
+from hmmkit.model.profile import DD, DM, II, IM, MD, MI, MM, Profile
+from hmmkit.train.starts import profile_from_counts
+
+_USE = 0.5
+_FRESH_STEPS = np.array([20.0, 1, 1, 1, 1, 1, 1])
+"""Counts for the transitions around a change, which must be learned again."""
+
+
+def operate(profile: Profile, counts: ProfileCounts, *, flanks: bool) -> Profile | None:
+    """The profile after surgery, or None if it needs none. Flanks are never expanded."""
+    steps = counts.transitions
+    matched = counts.match.sum(axis=1)
+    use = matched / (matched + steps[1:, [DM, DD]].sum(axis=1)).clip(1e-9)
+    is_kept = np.append(True, use >= min(_USE, use.max()))
+    added = _nodes_to_add(steps)
+    if flanks:
+        added[[0, -1]] = 0
+    if is_kept.all() and not added.any():
+        return None
+    # For each new node, the old one that it is or follows. Node 0 is the begin state.
+    origins = np.arange(len(steps)).repeat(is_kept + added)
+    is_old = is_kept[origins] & (np.diff(origins, prepend=-1) > 0)
+    is_undisturbed = is_old & np.append(is_old[1:], True) & (np.diff(origins, append=len(steps)) == 1)
+    transitions = np.where(is_undisturbed[:, None], steps[origins], _FRESH_STEPS)
+    if flanks:
+        for end in 0, -1:
+            transitions[end, [MI, IM, II]] = steps[end, [MI, IM, II]]
+            transitions[end, MM] = max(steps[end, MM], 1)
+    match = counts.match[origins[1:] - 1] * is_old[1:, None]
+    insert = np.zeros((len(origins), match.shape[1]))
+    return profile_from_counts(profile.name, profile.alphabet, ProfileCounts(match, insert, transitions))
+
+
+def _nodes_to_add(steps: FloatArray) -> IntArray:
+    """(nodes + 1,) the mean length of each insert that most passing sequences use, and otherwise 0."""
+    passing = steps[:, [MM, MI, MD, DM, DD]].sum(axis=1)
+    lengths = np.rint(1 + steps[:, II] / steps[:, MI].clip(1e-9))
+    return np.where(steps[:, MI] > _USE * passing, lengths, 0).astype(np.int64)
