@@ -11,7 +11,7 @@ from hmmkit.model.sequences import SequenceBlock
 
 _SHORT, _SHARE_SHORT = 24, 0.1
 """Few real sequences are shorter than this, so few decoys are."""
-_LOG_CONCENTRATIONS = math.log(30), math.log(500)
+_LOG_CONCENTRATIONS = math.log(40), math.log(600)
 """Each decoy has its own letter frequencies, from a Dirichlet distribution around the background.
 Its concentration is log-uniform in this range: most proteins are a little biased, and a few very."""
 

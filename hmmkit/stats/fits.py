@@ -16,11 +16,9 @@ from hmmkit.model.calibration import Fit
 from hmmkit.stats.length_curves import LengthCurves, fit_curves
 
 FEWEST_SCORES = 50
-TAIL_SHARE, FAR_TAIL_SHARE = 0.1, 0.01
+TAIL_SHARE, FAR_TAIL_SHARE = 0.1, 0.025
 
 _SURVIVALS = np.append(np.linspace(1, TAIL_SHARE, 10), FAR_TAIL_SHARE)
-_TYPICAL_REACH = 5.0
-"""How far past the tail's start, in powers of e, the P-values that matter lie."""
 _LEAST_SCALE = 1e-3
 
 _FAMILIES = {"curves": False, "additive-curves": True}
@@ -74,8 +72,7 @@ def fit_scores(scores: FloatArray, lengths: IntArray, *, additive: bool, steepes
     standardised = curves.standardised(scores, lengths)
     quantiles = np.quantile(standardised, 1 - _SURVIVALS[:-1])
     excess = np.sort(standardised)[-round(TAIL_SHARE * len(scores)) :] - quantiles[-1]
-    # Errors in the scale do not cancel in the P-value; this widening makes it right on average.
-    scale = excess.mean() * (1 + _TYPICAL_REACH / (2 * len(excess)))
+    scale = excess.mean()
     quantiles = np.append(quantiles, quantiles[-1] + scale * math.log(TAIL_SHARE / FAR_TAIL_SHARE))
     deviation = np.median(curves.at(lengths, additive=additive)[1])
     scale = max(scale, 1 / (steepest * deviation), _LEAST_SCALE)
