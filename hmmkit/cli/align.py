@@ -14,7 +14,7 @@ from hmmkit.model.scoring import Mode
 
 if TYPE_CHECKING:
     from hmmkit.arrays import IntArray
-    from hmmkit.io.source import Source
+    from hmmkit.io.source import Input, Source
     from hmmkit.io.tables import Cell
     from hmmkit.model.general import GeneralModel, Model
     from hmmkit.model.profile import Profile
@@ -96,7 +96,7 @@ def only_model(path: str) -> "Model":
     return first
 
 
-def write_aligned(model: "Model", sequences: str, output: str | None, **settings: Any) -> None:
+def write_aligned(model: "Model", sequences: "Input", output: str | None, **settings: Any) -> None:
     from hmmkit.io.sink import open_output
     from hmmkit.io.source import open_input
     from hmmkit.model.profile import Profile

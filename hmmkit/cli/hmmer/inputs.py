@@ -1,0 +1,53 @@
+"""Inputs as HMMER's programs find them."""
+
+import os
+from collections.abc import Iterator
+
+import click
+
+from hmmkit.cli.hmmer.program import Call
+from hmmkit.errors import InputError
+from hmmkit.io.formats import ALIGNMENT_FORMATS, KINDS
+from hmmkit.io.models import read_models
+from hmmkit.io.source import Input, Source, open_input
+from hmmkit.model.profile import Profile
+
+# What the readers call a file of each of HMMER's formats, where that is another name.
+_DETECTED_AS = {
+    **dict.fromkeys(("afa", "a2m", "a3m"), "fasta"),
+    **{"pfam": "stockholm", "clustallike": "clustal", "phylips": "phylip", "ddbj": "genbank"},
+    **{"uniprot": "embl", "hmm": "hmmer3"},
+}
+
+
+def library_path(path: str) -> str:
+    """Some libraries are distributed as hmmpress's files alone."""
+    return f"{path}.h3m" if not os.path.exists(path) and os.path.exists(f"{path}.h3m") else path
+
+
+def read_profiles(path: Input) -> Iterator[Profile]:
+    for model in read_models(library_path(path) if isinstance(path, str) else path):
+        if not isinstance(model, Profile):
+            raise InputError(f"{model.name} is a general model, which only hmmkit's own commands take")
+        yield model
+
+
+def asserted(call: Call, flag: str, path: str) -> Source:
+    """The input, which must be in the format that the flag names, if it is given."""
+    name = (call.get(flag) or "").lower()
+    expected = _DETECTED_AS.get(name, name)
+    if flag in call and expected not in KINDS:
+        raise click.UsageError(f"hmmkit does not support {flag} {call.get(flag)}; convert the file to FASTA")
+    source = open_input(path)
+    if flag in call and source.format != "empty" and _DETECTED_AS.get(source.format, source.format) != expected:
+        raise source.error(f"is not in the {name} format, as {flag} says; leave {flag} out", 0)
+    return source
+
+
+def alignment_format(call: Call, flag: str) -> str | None:
+    """hmmkit's name for the format that the flag names."""
+    name = call.get(flag)
+    name = name and name.lower().removesuffix("like")
+    if name is not None and name not in ALIGNMENT_FORMATS:
+        raise click.UsageError(f"hmmkit does not support {flag} {name}; it has {', '.join(ALIGNMENT_FORMATS)}")
+    return name
