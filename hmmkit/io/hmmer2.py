@@ -63,7 +63,9 @@ def parse_hmmer2(record: Record) -> Profile:
 def _null(record: Record, header: Header, alphabet: Alphabet) -> FloatArray:
     for line, text in enumerate(record.header, record.header_line):
         if text.split()[:1] == ["NULE"]:
-            return np.array(_odds(record, line, text.split()[1:], alphabet.size)) / alphabet.size
+            return np.array(
+                [odds / alphabet.size for odds in _odds(record, line, text.split()[1:], alphabet.size)]
+            )
     raise record.error(f"{excerpt(header.name)} has no NULE line", record.header_line - 1)
 
 
@@ -141,7 +143,7 @@ def _body_lines(profile: Profile) -> Iterator[str]:
     skip_first = profile.transitions[0, MD]
     steps = np.zeros((nodes, len(_TRANSITION_HEADS)))
     steps[:-1, :7] = profile.transitions[1:-1]
-    steps[0, -2], steps[-1, -1] = 1 - skip_first, 1
+    steps[0, -2], steps[-1, -1] = profile.transitions[0, MM], 1
     insert = np.vstack([profile.insert[1:-1], np.zeros_like(background)])
     columns = [f" {column:5}" for column in profile.alignment_columns or ()] or [""] * nodes
     reference, structure = (profile.node_notes.get(tag, "-" * nodes) for tag in ("RF", "CS"))

@@ -3,7 +3,7 @@
 import os
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import cached_property
 from io import BytesIO
 from typing import BinaryIO, TypeAlias
@@ -30,7 +30,14 @@ class Source:
         """Called as `position` grows."""
         self.line_number = 0
         """Of the last line that a reader has taken."""
-        self._pieces = self._decoded(self._stored(stream))
+        self._stored = self._stored_pieces(stream)
+        self._pieces = self._decoded(self._stored)
+
+    def __enter__(self) -> "Source":
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self._stored.close()
 
     @classmethod
     def from_bytes(cls, content: bytes, name: str = "input") -> "Source":
@@ -93,7 +100,7 @@ class Source:
         line = self.line_number if line is None else line
         return f"{self.name}, line {line}" if line else self.name
 
-    def _stored(self, stream: BinaryIO | None) -> Pieces:
+    def _stored_pieces(self, stream: BinaryIO | None) -> Generator[bytes, None, None]:
         try:
             if stream is None:
                 with open(self.name, "rb") as file:
