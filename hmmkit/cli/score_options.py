@@ -47,7 +47,7 @@ _REQUIREMENTS = [
 ]
 
 
-def _number(flag: str, name: str, kind: click.ParamType, help_text: str) -> Decorator:
+def _number(flag: str, name: str, kind: NumberRange, help_text: str) -> Decorator:
     return click.option(flag, name, type=kind, metavar="X", help=help_text)
 
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, ClassVar, TextIO, TypeAlias
 
 import click
@@ -18,7 +19,7 @@ from hmmkit.io.tables import TABLE_FORMATS, write_table
 from hmmkit.model.results import Results
 from hmmkit.score.selection import EVERYTHING, Selection
 
-Writer: TypeAlias = Callable[[Results, Heading], None]
+Writer: TypeAlias = Callable[[TextIO, Results, Heading], None]
 
 _SHARE = NumberRange(0, 1)
 _FILE_FLAGS = {
@@ -76,6 +77,22 @@ layout_options = section(
     ),
     click.option("--notextw", is_flag=True, help="Do not limit the report's width."),
 )
+
+
+def _sequence_writer(name: str) -> Writer:
+    """One of `io.hit_sequences`, which few runs need to import."""
+    return lambda out, results, _heading: getattr(import_module("hmmkit.io.hit_sequences"), name)(
+        out, results
+    )
+
+
+_SIDE_WRITERS: dict[str, Writer] = {
+    "tblout": write_hit_table,
+    "domtblout": write_domain_table,
+    "alignment": _sequence_writer("write_included_alignments"),
+    "hit_fasta": _sequence_writer("write_hit_fasta"),
+    "domain_fasta": _sequence_writer("write_domain_fasta"),
+}
 
 
 def refuse_together(first: str, second: str, reason: str = "") -> click.UsageError:
@@ -152,34 +169,27 @@ class Presentation:
                 raise click.UsageError(f"{_FILE_FLAGS[name]} and {other} name the same file, {path}")
 
     @contextmanager
-    def opened(self) -> Iterator[Writer]:
-        """Fails at once if a file cannot be made. None takes its name before all have been written."""
+    def opened(
+        self, writers: Mapping[str, Writer] | None = None
+    ) -> Iterator[Callable[[Results, Heading], None]]:
+        """Fails at once if a file cannot be made. None takes its name before all have been written.
+
+        `writers`, by the names in `files`, take the place of the usual ones.
+        """
+        chosen = {**_SIDE_WRITERS, "output": self._write_main, **(writers or {})}
         with ExitStack() as stack:
             streams = {name: stack.enter_context(_output(path)) for name, path in self.files.items()}
 
             def write(results: Results, heading: Heading) -> None:
                 for name, out in streams.items():
                     with suppress(BrokenPipeError):
-                        self._write(name, out, results, heading)
+                        chosen[name](out, results, heading)
                         out.flush()
 
             yield write
 
-    def _write(self, name: str, out: TextIO, results: Results, heading: Heading) -> None:
-        if name == "tblout":
-            write_hit_table(out, results, heading)
-        elif name == "domtblout":
-            write_domain_table(out, results, heading)
-        elif name != "output":
-            from hmmkit.io import hit_sequences
-
-            writers = {
-                "alignment": hit_sequences.write_included_alignments,
-                "hit_fasta": hit_sequences.write_hit_fasta,
-                "domain_fasta": hit_sequences.write_domain_fasta,
-            }
-            writers[name](out, results)
-        elif self.format == "report":
+    def _write_main(self, out: TextIO, results: Results, heading: Heading) -> None:
+        if self.format == "report":
             write_report(out, results, heading, self.style)
         elif self.format == "gff3":
             from hmmkit.io.gff import write_gff

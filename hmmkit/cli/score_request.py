@@ -92,7 +92,7 @@ class Request:
             settings.thresholds.cuts(model)
             if not isinstance(model, Profile):
                 self._check_general(model)
-        with progress_bar("calibrating", unit="models") as progress:
+        with progress_bar("calibrating", len(models), "models") as progress:
             return Plan(calibrated(models, settings.options, self.threads, progress), settings)
 
     def _check_general(self, model: Model) -> None:
