@@ -13,6 +13,7 @@ from hmmkit.arrays import ByteArray, IntArray, offsets_of
 from hmmkit.model.alignment import Alignment
 from hmmkit.model.path import Path
 from hmmkit.model.profile import Profile
+from hmmkit.model.results import ModelSummary
 from hmmkit.model.sequences import SequenceBlock
 
 _PADDING, _DELETION = b".-"
@@ -52,7 +53,7 @@ def range_header(header: str, path: Path) -> str:
 
 
 def stack_paths(
-    profile: Profile, paths: Sequence[Path], headers: Sequence[str], *, match_only: bool = False
+    profile: Profile | ModelSummary, paths: Sequence[Path], headers: Sequence[str], *, match_only: bool = False
 ) -> Alignment:
     """A row for each path, and a PP line for each that has posteriors.
 
