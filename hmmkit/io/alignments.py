@@ -23,10 +23,7 @@ def read_alignments(path: Input, format: str | None = None) -> Iterator[Alignmen
     """There is at least one. The format is told from the content unless one of ALIGNMENT_FORMATS is given."""
     source = open_input(path)
     format = format and _known(format)
-    is_readable = (
-        source.format == "fasta" or source.kind() == "alignments" or (format and source.kind() == "unknown")
-    )
-    if not is_readable:
+    if not source.may_hold_alignments() and not (format and source.kind() == "unknown"):
         raise source.error(_NOT_ALIGNMENTS[source.kind()], 0)
     if format and (format in _FASTA_LIKE) != (source.format == "fasta"):
         raise source.error(f"not in the format {format}; leave the format to be told from the content", 0)
@@ -36,6 +33,14 @@ def read_alignments(path: Input, format: str | None = None) -> Iterator[Alignmen
         yield _without_final_stops(alignment)
     if not count:
         raise source.error("no alignment in the file", 0)
+
+
+def read_named_alignments(path: Input, format: str | None = None) -> Iterator[Alignment]:
+    """One without an ID is named after its file, and numbered unless it is the file's first."""
+    source = open_input(path)
+    for number, alignment in enumerate(read_alignments(source, format), 1):
+        alignment.name = alignment.name or source.stem + (f"-{number}" if number > 1 else "")
+        yield alignment
 
 
 def write_alignment(out: TextIO, alignment: Alignment, format: str = "stockholm") -> None:

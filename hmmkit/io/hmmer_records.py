@@ -33,6 +33,10 @@ class Record(NamedTuple):
             if (words := line.split()) and not words[0].startswith("#"):
                 yield number, words
 
+    def word_after(self, tag: str) -> str | None:
+        lines = (line.split() for line in self.header if tag in line)
+        return next(("_".join(words[1:]) for words in lines if words[0] == tag), None)
+
     def error(self, message: str, line: int) -> InputError:
         return self.source.error(message, line)
 

@@ -15,6 +15,7 @@ from hmmkit.io.formats import KINDS, Kind, format_of
 from hmmkit.parallel import Progress, no_progress
 
 _HEAD_BYTES = 1 << 16
+_STANDARD_INPUT = "standard input"
 
 
 class Source:
@@ -43,6 +44,14 @@ class Source:
     def from_bytes(cls, content: bytes, name: str = "input") -> "Source":
         return cls(name, BytesIO(content), len(content))
 
+    @property
+    def stem(self) -> str:
+        """One word to call what is in the file: its name without folders and endings."""
+        name = "stdin" if self.name == _STANDARD_INPUT else os.path.basename(self.name)
+        for ending in (".gz", ".bgz", ".bz2", ".xz"):
+            name = name.removesuffix(ending)
+        return "_".join(decode(os.fsencode(os.path.splitext(name)[0])).split()) or "unnamed"
+
     @cached_property
     def head(self) -> bytes:
         """The start of the text. Looking at it does not use it up."""
@@ -57,6 +66,9 @@ class Source:
     def kind(self) -> Kind:
         """Any FASTA counts as sequences, aligned or not."""
         return KINDS[self.format]
+
+    def may_hold_alignments(self) -> bool:
+        return self.format == "fasta" or self.kind() == "alignments"
 
     def chunks(self, boundary: bytes, limit: int, unit: str) -> Iterator[bytes]:
         """The text, cut only after the newline in `boundary`. Each chunk ends with a newline.
@@ -135,7 +147,7 @@ def open_input(path: Input) -> Source:
     if name == "-":
         if sys.stdin is None:
             raise InputError("standard input is closed; name a file in place of '-'")
-        return Source("standard input", sys.stdin.buffer)
+        return Source(_STANDARD_INPUT, sys.stdin.buffer)
     try:
         status = os.stat(name)
     except OSError as error:
