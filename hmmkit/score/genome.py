@@ -125,7 +125,8 @@ class _TileSearch:
         if filters is None or len(tiles.numbers) == 0:
             tally.passed_viterbi = tally.passed_forward = tally.passed_bias
             return tiles
-        windows = piece.windows(tiles, self._max_length)
+        # To pass, a hit need not be whole, so the filters leave no room for long inserts.
+        windows = piece.windows(tiles, min(model.profile.length, self._max_length))
         nulls = self._filter_nulls(windows, filters)
         scores = viterbi_filter(model.tables, windows, engine)
         passed = scores - nulls >= gumbel_threshold(filters.viterbi, model.statistics.viterbi) * LN2

@@ -22,7 +22,6 @@ from hmmkit.stats.extreme_values import exponential_log_survival
 _ENVELOPE_SLACK = 20
 """An envelope reaches no further than this beyond its alignment."""
 _SHORTEST_ALIGNMENT = 8
-_BACKGROUND_SHARE = 0.25
 
 
 class Locus(NamedTuple):
@@ -75,17 +74,21 @@ def _align(
     )
     tables = model.tables
     if options.correct_composition:
-        tables = replace(tables, match=match_scores(model.profile, _leaning_null(model, residues)))
+        tables = replace(
+            tables, match=match_scores(model.profile, _leaning_null(model, residues, len(window)))
+        )
     decoding = make_scorer(tables, options.engine).accurate_paths(targets)
     aligned = envelope.start + np.flatnonzero(decoding.states)
     return targets, decoding, range(aligned[0], aligned[-1] + 1) if len(aligned) else range(0)
 
 
-def _leaning_null(model: PreparedProfile, residues: ByteArray) -> FloatArray:
+def _leaning_null(model: PreparedProfile, residues: ByteArray, window_length: int) -> FloatArray:
+    """The background keeps a quarter of the weight; up to a half in a sequence of under 100 bases."""
     alphabet = model.profile.alphabet
     shares = alphabet.members / np.maximum(alphabet.members.sum(axis=1, keepdims=True), 1)
     composition = normalised(np.bincount(residues, minlength=len(shares)) @ shares)
-    return _BACKGROUND_SHARE * alphabet.background + (1 - _BACKGROUND_SHARE) * composition
+    weight = 25 / min(max(window_length, 50), 100)
+    return weight * alphabet.background + (1 - weight) * composition
 
 
 def _window_correction(envelope: int, aligned: int, max_length: int) -> float:

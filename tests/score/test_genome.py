@@ -1,10 +1,13 @@
+import io
 import math
 from dataclasses import astuple
 
 import numpy as np
+import pyhmmer
 import pytest
 
 from hmmkit.dp.engine import NUMPY, select_engine
+from hmmkit.io.models import write_model
 from hmmkit.model.alphabet import DNA
 from hmmkit.model.genetic_code import reverse_complement
 from hmmkit.model.hits import Tally
@@ -103,3 +106,38 @@ def test_engines_agree(profile, compiled_engine):
     (plain,), (compiled,) = (search(profile, [sequence], engine)[0] for engine in (NUMPY, compiled_engine))
     assert place(plain) == place(compiled)
     assert math.isclose(plain.score, compiled.score, abs_tol=0.01)
+
+
+def nhmmer(profile, sequences):
+    text = io.StringIO()
+    write_model(text, profile)
+    model = pyhmmer.plan7.HMMFile(io.BytesIO(text.getvalue().encode())).read()
+    targets = [
+        pyhmmer.easel.TextSequence(name=str(index), sequence=DNA.decode(residues)).digitize(model.alphabet)
+        for index, residues in enumerate(sequences)
+    ]
+    (hits,) = pyhmmer.nhmmer([model], targets, cpus=1)
+    strong = [(int(hit.name), hit.best_domain.alignment, hit) for hit in hits if hit.score >= 15]
+    return sorted(
+        (index, *sorted([at.target_from, at.target_to]), hit.score, hit.evalue) for index, at, hit in strong
+    )
+
+
+def test_scores_and_evalues_are_those_of_nhmmer(profile):
+    rng = np.random.default_rng(4)
+    members = [gapless_member(rng, profile) for _ in range(12)]
+    members[0] = np.insert(members[0], 30, [0, 0, 0, 0])
+    members[1] = np.delete(members[1], [20, 21])
+    members[2][25] = DNA.symbols.index("N")
+    members[::2] = map(reverse_complement, members[::2])
+    sequences = [
+        planted(9000, {700 * place + 99: member for place, member in enumerate(members)}),
+        *members[3:],
+    ]
+    hits, tally = search(profile, sequences)
+    theirs = np.array(nhmmer(profile, sequences))
+    assert len(hits) == len(theirs) == 21
+    assert np.array([place(hit)[:3] for hit in hits]) == pytest.approx(theirs[:, :3], abs=1)
+    assert [hit.score for hit in hits] == pytest.approx(theirs[:, 3], abs=0.15)
+    log_evalues = [hit.log_pvalue + math.log(tally.residues) for hit in hits]
+    assert log_evalues == pytest.approx(np.log(theirs[:, 4]), abs=0.15)

@@ -2,12 +2,17 @@ import re
 
 import numpy as np
 import pytest
+from Bio.Data.CodonTable import standard_dna_table
 from Bio.Seq import Seq
 
+from hmmkit.dp.engine import select_engine
 from hmmkit.model.alphabet import AMINO, DNA
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.score import translate
-from tests.samples import random_residues
+from hmmkit.score.pipeline import local_scanners
+from hmmkit.score.scanner import Floor, Query, SearchOptions
+from hmmkit.stats.local_statistics import calibrate_local
+from tests.samples import random_profile, random_residues
 
 
 def plain_orfs(records, gencode, min_length):
@@ -57,3 +62,24 @@ def test_a_gap_in_the_assembly_ends_an_orf():
         (0, "A" * 30),
         (390, "A" * 25),
     ]
+
+
+def test_coordinates_pick_out_the_codons_of_the_alignment():
+    rng, engine = np.random.default_rng(3), select_engine()
+    profile = random_profile(rng, 40)
+    profile.statistics = calibrate_local(profile, engine).statistics
+    gene = Seq("".join(standard_dna_table.back_table[letter] for letter in profile.consensus().upper()))
+    spacers = [DNA.decode(random_residues(rng, length, DNA)) for length in (200, 301, 77)]
+    contig = spacers[0] + gene + spacers[1] + gene.reverse_complement() + spacers[2]
+
+    (scanner,) = local_scanners([profile], [Query(0, Floor(score=30))], SearchOptions(engine))
+    records = [("empty", ""), ("contig a description", str(contig))]
+    (block,) = translate.orf_blocks([SequenceBlock.from_text(DNA, records)])
+    hits = translate.TranslatedScanner(scanner).scan(block)[0].hits
+    assert {(hit.name, hit.description, hit.length) for hit in hits} == {
+        ("contig", "a description", len(contig))
+    }
+    forward, reverse = (max(hit.domains, key=lambda domain: domain.score) for hit in hits)
+    assert (forward.strand, forward.ali_from, forward.ali_to) == ("+", 201, 320)
+    assert (reverse.strand, reverse.ali_from, reverse.ali_to) == ("-", 622, 741)
+    assert AMINO.decode(reverse.path.residues) == gene.translate()
