@@ -1,7 +1,7 @@
 """Inputs as HMMER's programs find them."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import click
 
@@ -25,8 +25,8 @@ def library_path(path: str) -> str:
     return f"{path}.h3m" if not os.path.exists(path) and os.path.exists(f"{path}.h3m") else path
 
 
-def read_profiles(path: Input) -> Iterator[Profile]:
-    for model in read_models(library_path(path) if isinstance(path, str) else path):
+def read_profiles(path: Input, wanted: Container[str] | None = None) -> Iterator[Profile]:
+    for model in read_models(library_path(path) if isinstance(path, str) else path, wanted):
         if not isinstance(model, Profile):
             raise InputError(f"{model.name} is a general model, which only hmmkit's own commands take")
         yield model
