@@ -90,10 +90,10 @@ def _targets(ranking: Ranking, results: Results) -> list[_Side]:
 
 def _side(item: ModelSummary | Target) -> _Side:
     accession = item.accession if isinstance(item, ModelSummary) else None
-    return _Side(_word(item.name), _word(accession), item.length, printable(item.description or "-"))
+    return _Side(word(item.name), word(accession), item.length, printable(item.description or "-"))
 
 
-def _word(text: str | None) -> str:
+def word(text: str | None) -> str:
     """A space would shift every later field."""
     return printable(text).replace(" ", "_") if text else "-"
 
@@ -129,7 +129,7 @@ def _hit_rows(
         f"{target_names} {query_names} {match.evalue(hit):9.2g} {hit.score:6.1f} {hit.bias:5.1f} "
         f"{match.evalue(best):9.2g} {best.score:6.1f} {best.bias:5.1f} {expected:5.1f} {regions:3d} "
         f"{clustered:3d} {overlaps:3d} {envelopes:3d} {count:3d} {len(match.domains):3d} "
-        f"{sum(map(match.includes, match.domains)):3d} {target.description}\n"
+        f"{sum(map(match.includes, hit.domains)):3d} {target.description}\n"
     )
 
 

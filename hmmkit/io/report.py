@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TextIO
 
 from hmmkit import __version__
-from hmmkit.io.report_alignments import alignment_lines
 from hmmkit.io.text import printable
 from hmmkit.model.hits import Domain, Hit
 from hmmkit.model.results import Match, ModelSummary, Ranking, Results, Target
@@ -186,6 +185,8 @@ def span(first: int, last: int, length: int) -> str:
 
 
 def _alignments(match: Match, results: Results, style: Style) -> Iterator[str]:
+    from hmmkit.io.report_alignments import alignment_lines
+
     yield "\n  Alignments for each domain:\n"
     names = style.label(match.model), printable(match.hit.name)
     for number, domain in enumerate(match.domains, 1):
