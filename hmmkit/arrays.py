@@ -1,6 +1,6 @@
 """Array types, and the arithmetic of ragged arrays that are stored end to end."""
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,8 +9,10 @@ FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.int64]
 ByteArray: TypeAlias = NDArray[np.uint8]
 BoolArray: TypeAlias = NDArray[np.bool_]
+Element = TypeVar("Element", bound=np.generic)
 
 LN2 = float(np.log(2))
+_SHORT_RUN = 64  # longer runs are quicker sliced than indexed
 
 
 def log(probabilities: ArrayLike) -> FloatArray:
@@ -27,7 +29,10 @@ def normalised(weights: FloatArray) -> FloatArray:
 
 def offsets_of(lengths: ArrayLike) -> IntArray:
     """Where each run starts when runs are laid end to end, and last, where they end."""
-    return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
+    sizes = np.asarray(lengths, dtype=np.int64)
+    offsets = np.zeros(sizes.size + 1, dtype=np.int64)
+    sizes.cumsum(out=offsets[1:])
+    return offsets
 
 
 def concatenated_ranges(starts: IntArray, lengths: IntArray) -> IntArray:
@@ -35,3 +40,12 @@ def concatenated_ranges(starts: IntArray, lengths: IntArray) -> IntArray:
     offsets = offsets_of(lengths)
     indices: IntArray = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
     return indices
+
+
+def take_runs(array: NDArray[Element], starts: IntArray, lengths: IntArray) -> NDArray[Element]:
+    """The given runs of the array, end to end."""
+    if lengths.sum() <= _SHORT_RUN * len(lengths):
+        return array[concatenated_ranges(starts, lengths)]
+    return np.concatenate(
+        [array[a:b] for a, b in zip(starts.tolist(), (starts + lengths).tolist(), strict=True)]
+    )

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from hmmkit.arrays import normalised
 from hmmkit.model.alphabet import AMINO
 from hmmkit.model.profile import DD, DM, MD, TRANSITION_GROUPS, Profile
 from hmmkit.model.sequences import SequenceBlock
+
+DATA = Path(__file__).parents[1] / "data"
 
 
 def random_profile(rng, nodes, alphabet=AMINO, name="random", gappiness=0.1):
@@ -35,6 +38,16 @@ def gapless_member(rng, profile):
 
 def block_of(sequences, alphabet=AMINO):
     return SequenceBlock.from_codes(alphabet, sequences, [f"seq{i}" for i in range(len(sequences))])
+
+
+def hmmer_model(**options):
+    """HMMER's own model of the example's globins."""
+    import pyhmmer
+
+    alphabet = pyhmmer.easel.Alphabet.amino()
+    with pyhmmer.easel.MSAFile(DATA / "globins.sto", digital=True, alphabet=alphabet) as alignments:
+        builder = pyhmmer.plan7.Builder(alphabet, **options)
+        return builder.build_msa(alignments.read(), pyhmmer.plan7.Background(alphabet))[0]
 
 
 def run_hmmkit(*arguments, status=0, **options):

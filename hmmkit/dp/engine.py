@@ -25,7 +25,12 @@ class Engine(NamedTuple):
 
     def kernels(self, source: str) -> ModuleType:
         """The module compiled from kernels/`source`.c for this target."""
-        return import_module(f"{_KERNELS}._{source}_{self.name}")
+        return kernel_module(f"{source}_{self.name}")
+
+
+@cache
+def kernel_module(name: str) -> ModuleType:
+    return import_module(f"{_KERNELS}._{name}")
 
 
 NUMPY = Engine("numpy")
@@ -36,7 +41,7 @@ def available_engines() -> tuple[Engine, ...]:
     """Those that are installed and that this processor can run, fastest first."""
     if find_spec(f"{_KERNELS}._cpu") is None:
         return (NUMPY,)
-    supported = import_module(f"{_KERNELS}._cpu").supported_targets().split()
+    supported = kernel_module("cpu").supported_targets().split()
     return (*(Engine(name) for name in supported if find_spec(f"{_KERNELS}._filters_{name}")), NUMPY)
 
 
@@ -46,7 +51,7 @@ def reuse_freed_memory() -> None:
     It holds for the whole process, so it is for the command line to call.
     """
     if available_engines()[0].is_compiled:
-        import_module(f"{_KERNELS}._cpu").reuse_freed_memory()
+        kernel_module("cpu").reuse_freed_memory()
 
 
 @cache

@@ -16,18 +16,20 @@ _START_BIASED = 0.001
 _BIASED_RUNS_PER_MODEL = 8
 
 
-def viterbi_filter(tables: ScoreTables, targets: Stretches, engine: Engine) -> FloatArray:
-    """Local multi-hit Viterbi. The kernels round to 1/500 bit, and give inf from about 50 bits up."""
+def viterbi_filter(
+    tables: ScoreTables, targets: Stretches, engine: Engine, enough: FloatArray | float = np.inf
+) -> FloatArray:
+    """Local multi-hit Viterbi. The kernels round to 1/500 bit, and may give inf past `enough` or about 50 bits."""
     if not engine.is_compiled:
         flanks = plan7_flanks(targets.lengths, multihit=True)
         flanks[:, LOOP] = 0
         direct_exits = replace(tables, exit=np.zeros(tables.nodes))
         return PlainScorer(direct_exits).viterbi(targets.flanked(flanks)) + FLANK_LOOPS
-    move_costs, scores = np.log1p(targets.lengths / 3), np.empty(len(targets))
-    engine.kernels("filters").viterbi(
-        *table_arguments(tables), *stretch_arguments(targets), move_costs + LN2, scores
-    )
-    scores += FLANK_LOOPS - LN2 - 2 * move_costs
+    restarts, scores = np.log1p(targets.lengths / 3) + LN2, np.empty(len(targets))
+    flanks = FLANK_LOOPS + LN2 - 2 * restarts
+    arguments = *table_arguments(tables), *stretch_arguments(targets), restarts, enough - flanks, scores
+    engine.kernels("filters").viterbi(*arguments)
+    scores += flanks
     return scores
 
 

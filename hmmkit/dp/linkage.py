@@ -1,11 +1,9 @@
 """Single-linkage clustering of the domains of sampled paths."""
 
-from importlib import import_module
-
 import numpy as np
 
 from hmmkit.arrays import BoolArray, IntArray
-from hmmkit.dp.engine import Engine
+from hmmkit.dp.engine import Engine, kernel_module
 
 OVERLAP = 0.8
 _DIAGONAL_DRIFT = 4
@@ -19,8 +17,7 @@ def cluster_segments(segments: IntArray, engine: Engine) -> IntArray:
     if not engine.is_compiled:
         return _plain_clusters(segments)
     labels = np.empty(len(segments), dtype=np.int64)
-    kernel = import_module("hmmkit.dp.kernels._linkage").clusters
-    kernel(labels, np.ascontiguousarray(segments), OVERLAP, _DIAGONAL_DRIFT)
+    kernel_module("linkage").clusters(labels, np.ascontiguousarray(segments), OVERLAP, _DIAGONAL_DRIFT)
     return labels
 
 

@@ -5,15 +5,16 @@ float's range, and it is then run again on logarithms, which is slower but alway
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hmmkit.arrays import FloatArray, concatenated_ranges
+from hmmkit.arrays import LN2, FloatArray, concatenated_ranges
 from hmmkit.dp.arguments import doubles, stretch_arguments, table_arguments
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.scorer import Boundaries, Counts, Decoding, Samples, path_generators
 from hmmkit.dp.tables import AGAIN, LOOP, ScoreTables, Targets
+from hmmkit.model.profile import MD, MM
 
 _SCALED, _LOG_SUM, _LOG_MAX = range(3)
 
@@ -21,7 +22,14 @@ _SCALED, _LOG_SUM, _LOG_MAX = range(3)
 # hits are allowed that loses nothing, since those that go on from the strong domain are far better.
 _SAFE_UNIHIT_SCORE = 35
 
-Result = TypeVar("Result", Boundaries, Decoding)
+_LEAST_SCALED = -40 * LN2
+
+
+class _Scores(NamedTuple):
+    scores: FloatArray
+
+
+Result = TypeVar("Result", _Scores, Boundaries, Decoding)
 
 
 class StripedScorer:
@@ -42,8 +50,11 @@ class StripedScorer:
         return scores
 
     def forward(self, targets: Targets) -> FloatArray:
-        if not self._suits_scaled_floats(targets):
-            return self._scores(_LOG_SUM, targets)
+        if not (
+            self._tables.is_local and self._can_scale(targets) and np.isfinite(targets.flanks[:, LOOP]).all()
+        ):
+            # Only Backward can tell whether scaled floats sufficed, and that is still cheaper than logarithms.
+            return self._in_either_range(self._checked_scores, targets).scores
         scores = self._scores(_SCALED, targets)
         doubtful = ~np.isfinite(scores) | (
             np.isneginf(targets.flanks[:, AGAIN]) & (scores > _SAFE_UNIHIT_SCORE)
@@ -52,14 +63,27 @@ class StripedScorer:
             scores[doubtful] = self._scores(_LOG_SUM, targets.take(doubtful))
         return scores
 
-    def _suits_scaled_floats(self, targets: Targets) -> bool:
-        return self._tables.is_local and bool(np.isfinite(targets.flanks[:, LOOP]).all())
+    def _checked_scores(self, ring: int, targets: Targets) -> _Scores:
+        if ring == _LOG_SUM:
+            return _Scores(self._scores(ring, targets))
+        scores = np.empty(len(targets))
+        self._run("scores", "boundaries", ring, targets, None, scores, None)
+        return _Scores(scores)
+
+    def _can_scale(self, targets: Targets) -> bool:
+        """Scaled kernels raise MM and MD to 2^-40, which matters unless a path can end and begin again for less."""
+        if self._tables.is_local and np.isfinite(targets.flanks[:, AGAIN]).all():
+            return True
+        transitions = self._tables.transitions
+        return bool(
+            min(transitions[:-1, MM].min(initial=0), transitions[:-2, MD].min(initial=0)) > _LEAST_SCALED
+        )
 
     def viterbi(self, targets: Targets) -> FloatArray:
         return self._scores(_LOG_MAX, targets)
 
     def _in_either_range(self, run: Callable[[int, Targets], Result], targets: Targets) -> Result:
-        if not self._suits_scaled_floats(targets):
+        if not self._can_scale(targets):
             return run(_LOG_SUM, targets)
         found = run(_SCALED, targets)
         failed = np.isnan(found.scores)
@@ -98,9 +122,8 @@ class StripedScorer:
         return self._in_either_range(run, targets)
 
     def expected_counts(self, targets: Targets, weights: FloatArray) -> Counts:
-        # Scaled floats are tried in every mode: training needs the speed, and its targets mostly fit.
-        counts = Counts.zeros(self._tables, targets)
-        self._run("counts", "expected_counts", _SCALED, targets, doubles(weights), *counts)
+        counts, ring = Counts.zeros(self._tables, targets), _SCALED if self._can_scale(targets) else _LOG_SUM
+        self._run("counts", "expected_counts", ring, targets, doubles(weights), *counts)
         failed = np.isnan(counts.scores)
         if failed.any():
             again = counts._replace(scores=counts.scores[failed], flanks=counts.flanks[failed])

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmkit.arrays import BoolArray, FloatArray, IntArray, concatenated_ranges, log, offsets_of
+from hmmkit.arrays import LN2, BoolArray, FloatArray, IntArray, log, offsets_of, take_runs
 from hmmkit.model.profile import DD, MD, Profile
 from hmmkit.model.scoring import Algorithm
 
@@ -67,7 +67,7 @@ class Stretches:
 
     def joined(self) -> NDArray[Any]:
         """The residues of all the stretches, end to end."""
-        return self.residues[concatenated_ranges(self.starts, self.lengths)]
+        return take_runs(self.residues, self.starts, self.lengths)
 
     def flanked(self, flanks: FloatArray) -> "Targets":
         return Targets(self.residues, self.starts, self.lengths, flanks)
@@ -92,7 +92,7 @@ class Targets(Stretches):
 def values_of(residues: NDArray[Any], by_symbol: FloatArray) -> FloatArray:
     """Each residue's entry in a (symbols,) table; for a mixture, the mean."""
     return np.asarray(
-        by_symbol[residues] if residues.ndim == 1 else residues @ by_symbol[: residues.shape[1]]
+        by_symbol.take(residues) if residues.ndim == 1 else residues @ by_symbol[: residues.shape[1]]
     )
 
 
@@ -100,9 +100,9 @@ def plan7_flanks(lengths: IntArray, *, multihit: bool) -> FloatArray:
     """HMMER's length model: the flanks that a path is expected to use share the target's length."""
     expected_flanks = 3 if multihit else 2
     flanks = np.empty((len(lengths), 4))
-    flanks[:, LOOP] = log(lengths / (lengths + expected_flanks))
-    flanks[:, MOVE] = np.log(expected_flanks / (lengths + expected_flanks))
-    flanks[:, AGAIN:] = np.log(0.5) if multihit else (-np.inf, 0)
+    flanks[:, LOOP] = -np.log1p(expected_flanks / np.maximum(lengths, 1))
+    flanks[:, MOVE] = -np.log1p(lengths / expected_flanks)
+    flanks[:, AGAIN:] = -LN2 if multihit else (-np.inf, 0)
     return flanks
 
 

@@ -58,6 +58,15 @@ class UngappedProfile:
         scores: FloatArray = (best - (self.domain_cost + 2 * moves)) / UNITS_PER_NAT + FLANK_LOOPS
         return scores
 
+    def least_surplus(self, bits: float) -> int:
+        """How far a target's best diagonal must exceed its move cost for it to score `bits` against the null.
+
+        The null's length term is a move's cost and at most 1 + ln 3 nats more; the half is for rounding.
+        A diagonal that is worth more than it costs may be the start of a better chain, so it always might.
+        """
+        alone = (bits * LN2 - FLANK_LOOPS - 1 - math.log(3)) * UNITS_PER_NAT - 0.5
+        return self.domain_cost + math.ceil(min(max(alone, -1000), 1))
+
     def filter_scores(self, targets: Stretches, diagonals: ByteArray, engine: Engine) -> FloatArray:
         """In nats, given each target's best diagonal; inf where HMMER's filter would overflow."""
         moves = move_costs(targets.lengths)

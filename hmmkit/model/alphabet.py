@@ -78,15 +78,26 @@ class Alphabet:
         As in HMMER, a degenerate symbol scores the mean of its letters, weighted by `weights` (the
         background by default), and the stop scores -inf.
         """
-        shares = self.members[self.size :] * (self.background if weights is None else weights)
-        totals = shares.sum(axis=1, keepdims=True)
-        shares = shares / np.where(totals > 0, totals, 1)
-        impossible = np.isneginf(letter_scores)
-        means = shares @ np.where(impossible, 0, letter_scores)
+        shares = self._usual_shares if weights is None else self._shares(weights)
+        impossible = letter_scores == -np.inf
         if impossible.any():
-            means[shares @ impossible > 0] = -np.inf
-        means[totals[:, 0] == 0] = -np.inf
+            means = np.where(
+                shares @ impossible > 0, -np.inf, shares @ np.where(impossible, 0, letter_scores)
+            )
+        else:
+            means = shares @ letter_scores
+        means[~shares.any(axis=1)] = -np.inf
         return np.concatenate([letter_scores, means])
+
+    def _shares(self, weights: FloatArray) -> FloatArray:
+        """(degenerate symbols, letters)"""
+        shares: FloatArray = self.members[self.size :] * weights
+        totals = shares.sum(axis=1, keepdims=True)
+        return np.divide(shares, totals, out=shares, where=totals > 0)
+
+    @cached_property
+    def _usual_shares(self) -> FloatArray:
+        return self._shares(self.background)
 
 
 def _nucleic(name: str, fourth: str, synonym: str) -> Alphabet:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmkit.arrays import ByteArray, IntArray, concatenated_ranges, offsets_of
+from hmmkit.arrays import ByteArray, IntArray, offsets_of, take_runs
 from hmmkit.model.alphabet import Alphabet
 
 
@@ -54,7 +54,7 @@ class SequenceBlock:
     def take(self, indices: IntArray) -> "SequenceBlock":
         """A copy of the chosen sequences."""
         lengths = self.lengths[indices]
-        residues = self.residues[concatenated_ranges(self.starts[indices], lengths)]
+        residues = take_runs(self.residues, self.starts[indices], lengths)
         headers = [self.headers[index] for index in indices.tolist()]
         return SequenceBlock(self.alphabet, residues, offsets_of(lengths), headers)
 

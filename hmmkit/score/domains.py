@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import LN2, FloatArray, IntArray, log
+from hmmkit.arrays import LN2, FloatArray, IntArray, log, take_runs
 from hmmkit.dp.scorer import Boundaries, Decoding, Scorer
 from hmmkit.dp.tables import LOOP, Stretches, Targets, null_length_scores, plan7_flanks, values_of
 from hmmkit.model.calibration import Tail
@@ -16,6 +16,7 @@ from hmmkit.score.scanner import SearchOptions
 from hmmkit.stats.extreme_values import exponential_log_survival
 
 _LOG_PRIOR_OF_BIAS = np.log(1 / 256)
+_ALMOST_ONE = 1 - 1e-5  # keeps the odds of a letter that no state emits above 0, despite rounding
 
 
 class Annotation(NamedTuple):
@@ -71,7 +72,9 @@ class DomainFinder:
             self._composition_scores[:] = 0
 
         owners = self._owners(envelopes)
-        compositions = _sums(self._composition_scores[envelopes.positions()], stretches.offsets)
+        compositions = _sums(
+            take_runs(self._composition_scores, envelopes.starts, envelopes.lengths), stretches.offsets
+        )
         # An envelope's score, less what the flanks would have paid for its residues.
         gains = decoding.scores - envelopes.lengths * targets.flanks[owners, LOOP]
         no_domain = targets.lengths * targets.flanks[:, LOOP]
@@ -127,8 +130,8 @@ class DomainFinder:
         for start, stop, usage in zip(
             envelopes.starts.tolist(), envelopes.stops.tolist(), match_usage, strict=True
         ):
-            excess = values_of(self._residues[start:stop], usage @ excess_odds / (stop - start))
-            self._composition_scores[start:stop] = np.log(np.maximum(1 + excess, 1e-30))
+            excess = values_of(self._residues[start:stop], usage @ excess_odds)
+            np.log1p(excess * (_ALMOST_ONE / (stop - start)), out=self._composition_scores[start:stop])
 
     def _describe(
         self,

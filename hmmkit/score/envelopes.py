@@ -18,6 +18,7 @@ SAMPLED_PATHS = 200
 
 _TRIGGER, _EDGE, _SECOND_DOMAIN = 0.25, 0.10, 0.20
 _LEAST_CLUSTER_SHARE, _LEAST_ENDPOINT_SHARE = 0.25, 0.02
+_FIXED_POINT = 2**30
 
 
 class Spans(NamedTuple):
@@ -59,30 +60,32 @@ def find_regions(boundaries: Boundaries, offsets: IntArray) -> Spans:
 
 def hold_several_domains(regions: Spans, boundaries: Boundaries) -> BoolArray:
     """Whether, at some residue, one domain has probably ended and another is still to begin."""
-    several = []
-    for start, stop in zip(regions.starts.tolist(), regions.stops.tolist(), strict=True):
-        first_ended = boundaries.end[start:stop].cumsum().searchsorted(_SECOND_DOMAIN)
-        several.append(boundaries.begin[start + first_ended : stop].sum() >= _SECOND_DOMAIN)
-    return np.array(several, dtype=np.bool_)
+    # Summed in fixed point, so that a region's result does not depend on the targets before it.
+    ended, begun = (offsets_of(events * _FIXED_POINT) for events in (boundaries.end, boundaries.begin))
+    enough = int(_SECOND_DOMAIN * _FIXED_POINT)
+    first_ended = ended.searchsorted(ended[regions.starts] + enough) - 1
+    several: BoolArray = begun[regions.stops] - begun[first_ended] >= enough
+    return several
 
 
 def split_regions(regions: Spans, segments: IntArray, engine: Engine) -> Spans:
     """The envelopes of the clusters that many paths share. `segments` are `Samples.segments`."""
     # Shifted to positions in the whole, the domains of different regions cannot overlap.
-    segments = segments.copy()
-    segments[:, 2:4] += regions.starts[segments[:, 0], None] - 1
-    segments = segments[segments[:, 2].argsort()]
-    labels = cluster_segments(segments[:, 2:], engine)
+    shifts = regions.starts.take(segments[:, 0]) - 1
+    order = (segments[:, 2] + shifts).argsort()
+    segments, shifts = segments.take(order, axis=0), shifts.take(order)
+    firsts, lasts = segments[:, 2] + shifts, segments[:, 3] + shifts
+    labels = cluster_segments(np.column_stack([firsts, lasts, segments[:, 4], segments[:, 5]]), engine)
 
     labels_by_path = _runs(labels * SAMPLED_PATHS + segments[:, 1])[0] // SAMPLED_PATHS
     support = np.bincount(labels_by_path, minlength=len(labels))
-    clusters = np.flatnonzero(support >= _LEAST_CLUSTER_SHARE * SAMPLED_PATHS)
-    supported = support[labels] >= _LEAST_CLUSTER_SHARE * SAMPLED_PATHS
-    labels, end = labels[supported], regions.stops[-1]
-    firsts = _outermost(labels, segments[supported, 2], support, end)
-    lasts = end - 1 - _outermost(labels, end - 1 - segments[supported, 3], support, end)
+    well_supported = support >= _LEAST_CLUSTER_SHARE * SAMPLED_PATHS
+    clusters, members = np.flatnonzero(well_supported), well_supported.take(labels)
+    labels, end = labels[members], int(regions.stops[-1])
+    starts = _outermost(labels, firsts[members], support, end)
+    stops = end - _outermost(labels, end - 1 - lasts[members], support, end)
 
-    columns = segments[clusters, 0], firsts, lasts + 1, support[clusters]
+    columns = segments[clusters, 0], starts, stops, support[clusters]
     found = sorted(map(_Cluster._make, zip(*(column.tolist() for column in columns), strict=True)))
     return Spans.of(
         [
@@ -94,8 +97,12 @@ def split_regions(regions: Spans, segments: IntArray, engine: Engine) -> Spans:
 
 
 def _runs(values: IntArray) -> tuple[IntArray, IntArray]:
-    """The distinct values, in order, and how often each occurs."""
-    return np.unique(values, return_counts=True)
+    """The distinct values, in order, and how often each occurs: `np.unique`, in half the time."""
+    values = np.sort(values)
+    bounds = np.ones(len(values) + 1, dtype=np.bool_)
+    np.not_equal(values[1:], values[:-1], out=bounds[1:-1])
+    edges = np.flatnonzero(bounds)
+    return values[edges[:-1]], edges[1:] - edges[:-1]
 
 
 def _outermost(labels: IntArray, positions: IntArray, support: IntArray, end: int) -> IntArray:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hmmkit.arrays import LN2, IntArray, concatenated_ranges
+from hmmkit.arrays import LN2, IntArray, take_runs
 from hmmkit.dp.scorer import Boundaries, Scorer, make_scorer
 from hmmkit.dp.tables import Stretches, Targets, null_length_scores, plan7_flanks
 from hmmkit.dp.ungapped import plan_packs
@@ -79,8 +79,10 @@ class LocalScanner:
         kept = boundaries.scores >= floors
         if not kept.any():
             return []
-        residues = concatenated_ranges(targets.offsets[:-1][kept], lengths[kept])
-        boundaries = Boundaries(boundaries.scores[kept], *(array[residues] for array in boundaries[1:]))
+        runs = targets.offsets[:-1][kept], lengths[kept]
+        boundaries = Boundaries(
+            boundaries.scores[kept], *(take_runs(array, *runs) for array in boundaries[1:])
+        )
         return self._annotate(model, scorer, targets.take(kept), boundaries, block, chosen[kept])
 
     def _annotate(
@@ -94,7 +96,9 @@ class LocalScanner:
     ) -> list[Hit]:
         options, tail = self._options, model.statistics.forward
         found = DomainFinder(model.profile, scorer, targets, options).annotate(boundaries, tail)
-        background = np.add.reduceat(block.alphabet.log_background[targets.joined()], targets.offsets[:-1])
+        background = np.add.reduceat(
+            block.alphabet.log_background.take(targets.joined()), targets.offsets[:-1]
+        )
         columns = (
             targets.lengths,
             found.scores,

@@ -10,7 +10,7 @@ from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.filters import CompositionFilter, viterbi_filter
 from hmmkit.dp.tables import ScoreTables, Stretches, local_tables, match_scores, null_length_scores
-from hmmkit.dp.ungapped import FLANK_LOOPS, UNITS_PER_NAT, Pack, UngappedProfile, move_costs
+from hmmkit.dp.ungapped import Pack, UngappedProfile, move_costs
 from hmmkit.model.calibration import LocalStatistics
 from hmmkit.model.hits import Tally
 from hmmkit.model.profile import Profile
@@ -65,30 +65,26 @@ class Sieve:
     def sift(self, targets: Stretches) -> Iterator[Survivors]:
         """For each profile in turn."""
         models = self._kept or [PreparedProfile(profile) for profile in self._profiles]
-        nulls = null_length_scores(targets.lengths)
         if self._filters is None:
             chosen = np.flatnonzero(targets.lengths)
             for model in models:
                 tally = Tally(
                     passed_ungapped=len(chosen), passed_bias=len(chosen), passed_viterbi=len(chosen)
                 )
-                yield Survivors(model, chosen, nulls[chosen], tally)
+                yield Survivors(model, chosen, null_length_scores(targets.lengths[chosen]), tally)
             return
 
         if self._pack is None:
             matches = (model.tables.match if self._kept else match_scores(model.profile) for model in models)
             self._pack = Pack([UngappedProfile(match) for match in matches], self._engine)
-        moves = move_costs(targets.lengths)
-        # In the filter's units, the part of the passing score that depends on the target.
-        hurdles = np.where(targets.lengths, 2 * moves + (nulls - FLANK_LOOPS) * UNITS_PER_NAT, np.inf)
-        for model, ungapped, best in zip(
-            models, self._pack.profiles, self._pack.best_diagonals(targets), strict=True
+        diagonals = self._pack.best_diagonals(targets)
+        surpluses = diagonals - move_costs(targets.lengths).astype(np.int16)
+        for model, ungapped, best, surplus in zip(
+            models, self._pack.profiles, diagonals, surpluses, strict=True
         ):
-            needed = gumbel_threshold(self._filters.ungapped, model.statistics.ungapped) * LN2
-            # A diagonal that is worth more than it costs may be the start of a better chain.
-            least = np.minimum(hurdles + max(needed * UNITS_PER_NAT, -1e9), moves + 1) + ungapped.domain_cost
-            chosen = np.flatnonzero(best >= least)
-            yield self._sift_further(model, ungapped, targets, chosen, best[chosen], nulls[chosen])
+            needed = gumbel_threshold(self._filters.ungapped, model.statistics.ungapped)
+            chosen = np.flatnonzero(surplus >= ungapped.least_surplus(needed))
+            yield self._sift_further(model, ungapped, targets.take(chosen), chosen, best[chosen])
 
     def _sift_further(
         self,
@@ -96,28 +92,25 @@ class Sieve:
         ungapped: UngappedProfile,
         targets: Stretches,
         chosen: IntArray,
-        diagonals: ByteArray,
-        nulls: FloatArray,
+        best: ByteArray,
     ) -> Survivors:
         filters, engine, statistics, tally = self._filters, self._engine, model.statistics, Tally()
         assert filters is not None
         if len(chosen) == 0:
-            return Survivors(model, chosen, nulls, tally)
+            return Survivors(model, chosen, np.zeros(0), tally)
 
-        scores = ungapped.filter_scores(targets.take(chosen), diagonals, engine)
+        scores, nulls = ungapped.filter_scores(targets, best, engine), null_length_scores(targets.lengths)
         needed = gumbel_threshold(filters.ungapped, statistics.ungapped) * LN2
-        passed = scores - nulls >= needed
-        tally.passed_ungapped = int(passed.sum())
+        passed = (scores - nulls >= needed) & (targets.lengths > 0)
+        tally.passed_ungapped = int(np.count_nonzero(passed))
         if filters.bias:
-            nulls[passed] += model.composition.scores(targets.take(chosen[passed]), engine)
+            nulls[passed] += model.composition.scores(targets.take(passed), engine)
             passed &= scores - nulls >= needed
-        tally.passed_bias = int(passed.sum())
+        tally.passed_bias = int(np.count_nonzero(passed))
 
         unsure = passed & (scores - nulls < gumbel_threshold(filters.viterbi, statistics.ungapped) * LN2)
         if unsure.any():
-            gapped = viterbi_filter(model.tables, targets.take(chosen[unsure]), engine)
-            passed[unsure] = (
-                gapped - nulls[unsure] >= gumbel_threshold(filters.viterbi, statistics.viterbi) * LN2
-            )
-        tally.passed_viterbi = int(passed.sum())
+            enough = nulls[unsure] + gumbel_threshold(filters.viterbi, statistics.viterbi) * LN2
+            passed[unsure] = viterbi_filter(model.tables, targets.take(unsure), engine, enough) >= enough
+        tally.passed_viterbi = int(np.count_nonzero(passed))
         return Survivors(model, chosen[passed], nulls[passed], tally)

@@ -8,11 +8,12 @@ import pytest
 from pytest import approx
 
 from hmmkit.arrays import log, offsets_of
+from hmmkit.dp import striped
 from hmmkit.dp.plain import PlainScorer
 from hmmkit.dp.scorer import make_scorer
 from hmmkit.dp.tables import Targets, local_tables, plan7_flanks
 from hmmkit.model.alphabet import AMINO
-from hmmkit.model.profile import DD, DM, MD
+from hmmkit.model.profile import DD, DM, IM, MD, MM
 from tests.samples import gapless_member, random_profile, random_residues
 
 
@@ -43,6 +44,8 @@ def problem(kind, nodes):
         return local_tables(profile), targets_of([twice], multihit=False)
     if kind == "poor":
         return whole_model_tables(profile), targets_of([random_residues(rng, 25), member[200:260]])
+    if kind == "whole and fragment":
+        return whole_model_tables(profile), targets_of([np.concatenate([member, member[150:-150]])])
     odd = np.concatenate([member, AMINO.encode("XB*"), (member[:1] + 1) % 20, member[1:]])
     sequences = [random_residues(rng, 1), rng.permutation(20).astype(np.uint8)[:14], gapped, odd]
     targets = targets_of(sequences, multihit=kind != "unihit")
@@ -100,6 +103,22 @@ def test_samples_are_the_ones_that_numpy_draws(compiled_engine, kind, nodes):
     assert found.composition_odds == approx(wanted.composition_odds, abs=1e-5)
 
 
+def test_a_strong_fragment_counts_although_its_entry_and_exit_underflow(compiled_engine):
+    tables, targets = problem("whole and fragment", 750)
+    assert max(tables.entry[150], tables.exit[-150]) < -126 * np.log(2)
+    wanted = plain("forward", "whole and fragment", 750)
+    assert make_scorer(tables, compiled_engine).forward(targets) == approx(wanted, abs=0.01)
+    assert make_scorer(tables, compiled_engine).boundaries(targets).begin.sum() == approx(2, abs=0.01)
+
+
+def test_impossible_transitions_stay_impossible(compiled_engine):
+    tables, targets = problem("whole", 17)
+    transitions = tables.transitions.copy()
+    transitions[5, [MM, MD, IM, DM, DD]] = -np.inf
+    tables = replace(tables, transitions=transitions, entry=log(np.eye(17)[0]), exit=log(np.eye(17)[-1]))
+    assert (make_scorer(tables, compiled_engine).forward(targets) == -np.inf).all()
+
+
 def test_a_target_without_a_path_scores_minus_infinity(engine):
     scorer = make_scorer(problem("local", 9)[0], engine)
     targets = targets_of([AMINO.encode("***")])
@@ -117,7 +136,7 @@ def test_a_giant_protein_with_thousands_of_bits(compiled_engine):
     copies = [gapless_member(rng, profile) for _ in range(100)]
     targets, tables = targets_of([np.concatenate(copies)]), local_tables(profile)
     scorer = make_scorer(tables, compiled_engine)
-    in_log_space = make_scorer(replace(tables, is_local=False), compiled_engine).forward(targets)
+    in_log_space = scorer._scores(striped._LOG_SUM, targets)
     assert in_log_space[0] > 10_000
     assert scorer.forward(targets) == approx(in_log_space, abs=0.02)
     assert scorer.boundaries(targets).begin.sum() == approx(100, abs=0.5)

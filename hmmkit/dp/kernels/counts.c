@@ -65,8 +65,8 @@ INLINE double count_target(Semiring ring, const Model *model, Counter *counter, 
         count_row(ring, model, counter, after, emissions, target->codes[i - 1], score);
 
         const Specials *f = &counter->here->specials, *b = &after->specials;
-        double overlap = overlap_bits(f, b, score), factor = from_bits(ring, overlap);
-        safe = range_is_safe(ring, larger(overlap, overlap_bits(&counter->above->specials, b, score)));
+        double factor = from_bits(ring, overlap_bits(f, b, score));
+        safe = range_is_safe(ring, f, b, factor);
         flank_uses[0] += to_probability(ring, times(ring, times(ring, f->n, factor), b->n));
         flank_uses[1] += to_probability(ring, times(ring, times(ring, f->j_looped, factor), b->j));
         flank_uses[2] += to_probability(ring, times(ring, times(ring, f->c_looped, factor), b->c));

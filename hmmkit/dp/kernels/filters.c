@@ -85,18 +85,19 @@ INLINE void carry_deletes(const Filter *filter, Words delete, Words rise)
     }
 }
 
-/* The best sum of local alignments, each after the first costing `restart`; INT16_MAX if that saturates. */
-static int best_alignments(const Filter *filter, const uint8_t *codes, int64_t length, int16_t restart)
+/* The best sum of local alignments, each after the first costing `restart`; INT16_MAX once it is past `enough`. */
+static int best_alignments(const Filter *filter, const uint8_t *codes, int64_t length, int16_t restart, int16_t enough)
 {
     const int vectors = filter->vectors;
     const Words none = words_splat(INT16_MIN);
     Node *const nodes = filter->nodes, *const past_last = nodes + vectors;
     const Words *const all_match = filter->match;
-    Words best = none, rise = words_splat(0), worth_restarting = words_splat(restart);
+    Words best = none, rise = words_splat(0), notable = words_splat(restart < enough ? restart : enough);
     for (int q = 0; q < vectors; q++) nodes[q].entry = filter->first_entry[q], nodes[q].any = nodes[q].insert = none;
     for (int64_t i = 0; i < length; i++) {
         const Words *emission = all_match + codes[i] * vectors;
         Words diagonal = words_shift_up(past_last[-1].any, none), delete = none;
+#pragma GCC unroll 2
         for (Node *node = nodes; node < past_last; node++) {
             Words match = words_add(words_max(diagonal, node->entry), *emission++), insert = node->insert;
             diagonal = node->any;
@@ -105,10 +106,10 @@ static int best_alignments(const Filter *filter, const uint8_t *codes, int64_t l
             node->insert = words_max(words_add(match, node->open_insert), words_add(insert, node->extend_insert));
             delete = words_max(words_add(match, node->open_delete), words_add(delete, node->extend_delete));
         }
-        if (words_any_greater(best, worth_restarting)) {
+        if (words_any_greater(best, notable)) {
             int top = largest_word(best);
-            if (top == INT16_MAX) break;
-            worth_restarting = words_splat((int16_t)top);
+            if (top > enough || top == INT16_MAX) return INT16_MAX;
+            notable = words_splat((int16_t)top);
             rise = words_splat((int16_t)(top - restart));
             for (int q = 0; q < vectors; q++) nodes[q].entry = words_add(filter->first_entry[q], rise);
         }
@@ -117,12 +118,13 @@ static int best_alignments(const Filter *filter, const uint8_t *codes, int64_t l
     return largest_word(best);
 }
 
-static void viterbi(Filter *filter, const Tables *tables, const Stretches *targets, const double *restarts, double *scores)
+static void viterbi(Filter *filter, const Tables *tables, const Stretches *targets, const double *restarts,
+                    const double *enough, double *scores)
 {
     prepare(filter, tables);
     for (Py_ssize_t s = 0; s < targets->count; s++) {
         int16_t restart = to_word(fmax(restarts[s], 0));
-        int best = best_alignments(filter, targets->codes + targets->starts[s], targets->lengths[s], restart);
+        int best = best_alignments(filter, targets->codes + targets->starts[s], targets->lengths[s], restart, to_word(enough[s]));
         scores[s] = best == INT16_MAX ? INFINITY : best / UNITS_PER_NAT;
     }
 }
@@ -133,13 +135,14 @@ BINDING(viterbi)
     Tables tables = take_tables(&call);
     Stretches targets = take_stretches(&call, tables.symbols, 0);
     const double *restarts = take_input(&call, FLOAT64, &targets.count);
+    const double *enough = take_input(&call, FLOAT64, &targets.count);
     double *scores = take_output(&call, FLOAT64, &targets.count);
     Filter filter = {.vectors = (tables.nodes - 1) / WORD_LANES + 1};
     filter.nodes = scratch(&call, filter.vectors * sizeof(Node));
     filter.match = scratch(&call, tables.symbols * (filter.vectors * sizeof(Words)));
     filter.first_entry = scratch(&call, filter.vectors * sizeof(Words));
     filter.futile_delete = scratch(&call, filter.vectors * sizeof(Words));
-    if (ready(&call)) WITHOUT_GIL(viterbi(&filter, &tables, &targets, restarts, scores));
+    if (ready(&call)) WITHOUT_GIL(viterbi(&filter, &tables, &targets, restarts, enough, scores));
     return end_call(&call);
 }
 

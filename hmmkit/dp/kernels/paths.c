@@ -102,8 +102,8 @@ INLINE Emissions posteriors_in(Semiring ring, Accuracy *accuracy, int64_t i)
     const Row *before = row_at(&accuracy->forward, i), *after = backward_at(&accuracy->backward, i);
     const Specials *f = &before->specials, *b = &after->specials;
     const int vectors = accuracy->permitted.vectors;
-    double overlap = overlap_bits(f, b, accuracy->score), factor = from_bits(ring, overlap);
-    accuracy->safe &= range_is_safe(ring, overlap);
+    double factor = from_bits(ring, overlap_bits(f, b, accuracy->score));
+    accuracy->safe &= range_is_safe(ring, f, b, factor);
     Floats factors = floats_splat((float)factor), *match = accuracy->posteriors, *insert = match + vectors;
     for (int q = 0; q < vectors; q++) {
         match[q] = probabilities(ring, product(ring, product(ring, before->cells[q].match, factors), after->cells[q].match));

@@ -9,6 +9,7 @@
 typedef struct {
     double n, j, c, begin, end;
     double j_looped, c_looped; /* the parts of a forward row's j and c that have just emitted a residue */
+    double level;              /* its largest value, when it was last rescaled */
     double scale;              /* in bits: the row's true values are its values times 2^scale */
 } Specials;
 
@@ -24,9 +25,8 @@ typedef struct {
 
 enum {
     ROWS_BETWEEN_RESCALING = 4,
-    DRIFT_BITS = 20,       /* how far a row's largest cell may stray from 1 */
-    FLANK_HEADROOM = 500,  /* N, J and C are doubles, and may lie this many bits above the cells */
-    SAFE_OVERLAP_BITS = 70 /* see range_is_safe */
+    DRIFT_BITS = 20,      /* how far a row's largest cell may stray from 1 */
+    FLANK_HEADROOM = 500, /* N, J and C are doubles, and may lie this many bits above the cells */
 };
 
 INLINE size_t row_bytes(const Model *model) { return sizeof(Row) + model->vectors * sizeof(Cell); }
@@ -46,7 +46,7 @@ INLINE Floats across_lanes(Semiring ring, Floats given, const Floats *links)
         even = product_plus(ring, floats_splat(each[z]), links[z], even);
         odd = product_plus(ring, floats_splat(each[z + 1]), links[z + 1], odd);
     }
-    return product_plus(ring, floats_splat((float)one(ring)), even, odd);
+    return sum(ring, even, odd);
 }
 
 /* Brings the row's largest value back toward 1. */
@@ -60,6 +60,7 @@ INLINE void rescale(Semiring ring, const Model *model, Row *row, bool is_forward
     }
     double flanks = times(ring, larger(s->n, larger(s->j, s->c)), from_bits(ring, -FLANK_HEADROOM));
     double level = larger(floats_largest(floats_max(top_match, top_insert)), larger(is_forward ? s->begin : s->end, flanks));
+    s->level = level;
     if (level > from_bits(ring, -DRIFT_BITS) && level < from_bits(ring, DRIFT_BITS)) return;
     double bits = rint(to_bits(ring, level));
     if (!isfinite(bits)) return;
@@ -72,7 +73,7 @@ INLINE void rescale(Semiring ring, const Model *model, Row *row, bool is_forward
                        product(ring, cell->delete, factors)};
     }
     row->carry = product(ring, row->carry, factors);
-    double *values[] = {&s->n, &s->j, &s->c, &s->begin, &s->end, &s->j_looped, &s->c_looped};
+    double *values[] = {&s->n, &s->j, &s->c, &s->begin, &s->end, &s->j_looped, &s->c_looped, &s->level};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++) *values[i] = times(ring, *values[i], factor);
     s->scale += bits;
 }
@@ -80,7 +81,7 @@ INLINE void rescale(Semiring ring, const Model *model, Row *row, bool is_forward
 static inline void clear_row(const Model *model, Row *row)
 {
     double nothing = zero(model->ring);
-    row->specials = (Specials){nothing, nothing, nothing, nothing, nothing, nothing, nothing, .scale = 0};
+    row->specials = (Specials){nothing, nothing, nothing, nothing, nothing, nothing, nothing, .level = one(model->ring)};
     row->carry = zeros(model->ring);
     for (int q = 0; q < model->vectors; q++) row->cells[q] = (Cell){row->carry, row->carry, row->carry};
 }
@@ -101,11 +102,18 @@ static inline void last_row(const Model *model, const double *flanks, Row *row)
         row->cells[q].match = product(model->ring, floats_splat((float)row->specials.end), model->node[q][EXIT]);
 }
 
+/* v times MM, MI or MD, which in SCALED tables are 1; see `regauge`. */
+INLINE Floats via(Semiring ring, Floats v, const Floats *t, int kind)
+{
+    if (ring == SCALED) return v;
+    return v + t[kind];
+}
+
 /* The weight that leaves a cell of a forward row for the next node's match state. */
 INLINE Floats onward_from(Semiring ring, const Floats *t, const Cell *cell, Floats carry)
 {
     Floats delete = product_plus(ring, carry, t[REACH], cell->delete);
-    return product_plus(ring, delete, t[DM], product_plus(ring, cell->insert, t[IM], product(ring, cell->match, t[MM])));
+    return product_plus(ring, delete, t[DM], product_plus(ring, cell->insert, t[IM], via(ring, cell->match, t, MM)));
 }
 
 /* M(i,k) = e(k) [M(i-1,k-1) MM + I(i-1,k-1) IM + D(i-1,k-1) DM + B(i-1) entry(k)]
@@ -120,14 +128,15 @@ INLINE void forward_row(Semiring ring, const Model *model, Emissions emissions, 
     const Floats begin = floats_splat((float)before.begin), carry = above->carry;
     Floats onward = floats_shift_up(onward_from(ring, node[vectors - 1], &above->cells[vectors - 1], carry), zeros(ring));
     Floats delete = zeros(ring), end = zeros(ring);
+#pragma GCC unroll 2
     for (int q = 0; q < vectors; q++) {
         const Floats *t = node[q];
         const Cell old = above->cells[q];
         Floats match = product(ring, product_plus(ring, begin, t[ENTRY], onward), emissions.match[q]);
-        Floats insert = product_plus(ring, old.match, t[MI], product(ring, old.insert, t[II]));
+        Floats insert = product_plus(ring, old.insert, t[II], via(ring, old.match, t, MI));
         if (emissions.insert) insert = product(ring, insert, emissions.insert[q]);
         onward = onward_from(ring, t, &old, carry);
-        Floats next_delete = product_plus(ring, delete, t[DD], product(ring, match, t[MD]));
+        Floats next_delete = product_plus(ring, delete, t[DD], via(ring, match, t, MD));
         end = product_plus(ring, match, t[EXIT], end);
         row->cells[q].match = match;
         row->cells[q].insert = insert;
@@ -136,7 +145,7 @@ INLINE void forward_row(Semiring ring, const Model *model, Emissions emissions, 
     }
     row->carry = across_lanes(ring, delete, model->to_higher);
 
-    Specials s = {.end = sum_of_lanes(ring, end), .scale = before.scale};
+    Specials s = {.end = sum_of_lanes(ring, end), .level = before.level, .scale = before.scale};
     s.n = times(ring, before.n, times(ring, flanks[LOOP], emissions.n));
     s.j_looped = times(ring, before.j, times(ring, flanks[LOOP], emissions.j));
     s.c_looped = times(ring, before.c, times(ring, flanks[LOOP], emissions.c));
@@ -164,7 +173,7 @@ INLINE void backward_row(Semiring ring, const Model *model, Emissions emissions,
     }
     delete = across_lanes(ring, delete, model->to_lower);
 
-    Specials s = {.begin = sum_of_lanes(ring, begin), .scale = after.scale};
+    Specials s = {.begin = sum_of_lanes(ring, begin), .level = after.level, .scale = after.scale};
     double move = times(ring, s.begin, flanks[MOVE]);
     s.n = plus(ring, move, times(ring, after.n, times(ring, flanks[LOOP], emissions.n)));
     s.j = plus(ring, move, times(ring, after.j, times(ring, flanks[LOOP], emissions.j)));
@@ -179,8 +188,8 @@ INLINE void backward_row(Semiring ring, const Model *model, Emissions emissions,
         const Floats *t = node[q];
         Floats into_insert = below->cells[q].insert, into_match = product(ring, below->cells[q].match, emissions.match[q]);
         if (emissions.insert) into_insert = product(ring, into_insert, emissions.insert[q]);
-        Floats match = product_plus(ring, onward, t[MM], product(ring, into_insert, t[MI]));
-        match = product_plus(ring, delete, t[MD], product_plus(ring, end, t[EXIT], match));
+        Floats match = sum(ring, via(ring, onward, t, MM), via(ring, into_insert, t, MI));
+        match = sum(ring, via(ring, delete, t, MD), product_plus(ring, end, t[EXIT], match));
         Floats insert = product_plus(ring, onward, t[IM], product(ring, into_insert, t[II]));
         delete = product_plus(ring, delete, t[DD], product(ring, onward, t[DM]));
         row->cells[q].match = match;
@@ -206,9 +215,12 @@ INLINE double overlap_bits(const Specials *forward, const Specials *backward, do
     return forward->scale + backward->scale - score;
 }
 
-/* A cell that underflowed was below 2^-126, and its partner is about 2^DRIFT_BITS at most. So unless the
- * overlap is large, the paths that were lost at this row had no weight to speak of. */
-INLINE bool range_is_safe(Semiring ring, double overlap) { return ring != SCALED || overlap < SAFE_OVERLAP_BITS; }
+/* A cell that underflowed was 100 bits below the largest in its row. So unless the largest forward and backward
+ * cells together would far outweigh the whole score, the paths that were lost at this row were of no account. */
+INLINE bool range_is_safe(Semiring ring, const Specials *forward, const Specials *backward, double overlap)
+{
+    return ring != SCALED || forward->level * backward->level * overlap < 0x1p60;
+}
 
 /* The score in nats if the two passes agree, and otherwise NaN, which asks for LOG_SUM instead. */
 INLINE double checked_score(Semiring ring, double forward, double backward, bool safe)

@@ -95,10 +95,10 @@ static void close_domain(Sampler *sampler, Py_ssize_t path, int64_t i)
     const int width = sampler->width;
     const Floats share = floats_splat(1.0f / (float)((walker->last_residue - i) * sampler->paths));
     for (int v = 0; v < width; v++) {
-        Floats *sum = &sampler->sums[path * width + v];
-        sampler->changes[(i + 1) * width + v] += *sum * share;
-        sampler->changes[walker->last_residue * width + v] -= *sum * share;
-        *sum = floats_splat(0);
+        Floats *total = &sampler->sums[path * width + v];
+        sampler->changes[(i + 1) * width + v] += *total * share;
+        sampler->changes[walker->last_residue * width + v] -= *total * share;
+        *total = floats_splat(0);
     }
 }
 

@@ -38,7 +38,7 @@ typedef struct {
     double *scores, *begin, *end, *inside;
 } Boundaries;
 
-/* Returns the score. The three arrays are the target's own. */
+/* Returns the score. The three arrays are the target's own, or NULL if only the score is wanted. */
 INLINE double locate(Semiring ring, const Model *model, const Target *target, Row *row, Specials *forward, double floor,
                      Boundaries found)
 {
@@ -58,12 +58,14 @@ INLINE double locate(Semiring ring, const Model *model, const Target *target, Ro
     for (int64_t i = target->length;; i--) {
         const Specials *f = &forward[i], *b = &row->specials;
         if (overlap != overlap_bits(f, b, score)) factor = from_bits(ring, overlap = overlap_bits(f, b, score));
-        safe &= range_is_safe(ring, overlap);
+        safe &= range_is_safe(ring, f, b, factor);
 #define POSTERIOR(before, after) to_probability(ring, times(ring, times(ring, before, factor), after))
-        if (i < target->length) found.begin[i] = POSTERIOR(f->begin, b->begin);
+        if (found.begin && i < target->length) found.begin[i] = POSTERIOR(f->begin, b->begin);
         if (i == 0) return checked_score(ring, score, backward_score(ring, b), safe);
-        found.end[i - 1] = POSTERIOR(f->end, b->end);
-        found.inside[i - 1] = 1 - POSTERIOR(f->n, b->n) - POSTERIOR(f->j_looped, b->j) - POSTERIOR(f->c_looped, b->c);
+        if (found.begin) {
+            found.end[i - 1] = POSTERIOR(f->end, b->end);
+            found.inside[i - 1] = 1 - POSTERIOR(f->n, b->n) - POSTERIOR(f->j_looped, b->j) - POSTERIOR(f->c_looped, b->c);
+        }
         backward_row(ring, model, emissions_at(ring, model, target, i), target->flanks, i, row, row);
     }
 }
@@ -78,7 +80,7 @@ static void boundaries(Batch *batch, Row *row, Specials *forward, const double *
         double floor = floors ? floors[index] : -INFINITY;
         found.scores[index] = model->ring == SCALED ? locate(SCALED, model, &target, row, forward, floor, found)
                                                     : locate(LOG_SUM, model, &target, row, forward, floor, found);
-        found.begin += target.length, found.end += target.length, found.inside += target.length;
+        if (found.begin) found.begin += target.length, found.end += target.length, found.inside += target.length;
     }
 }
 
@@ -87,11 +89,12 @@ BINDING(boundaries)
     Call call = begin_call(args);
     Batch batch = take_batch(&call, SCALED, LOG_SUM);
     const double *floors = take_none(&call) ? NULL : take_input(&call, FLOAT64, &batch.count);
-    Boundaries found;
-    found.scores = take_output(&call, FLOAT64, &batch.count);
-    found.begin = take_output(&call, FLOAT64, &batch.total_length);
-    found.end = take_output(&call, FLOAT64, &batch.total_length);
-    found.inside = take_output(&call, FLOAT64, &batch.total_length);
+    Boundaries found = {.scores = take_output(&call, FLOAT64, &batch.count)};
+    if (!take_none(&call)) {
+        found.begin = take_output(&call, FLOAT64, &batch.total_length);
+        found.end = take_output(&call, FLOAT64, &batch.total_length);
+        found.inside = take_output(&call, FLOAT64, &batch.total_length);
+    }
     Row *row = scratch(&call, row_bytes(&batch.model));
     Specials *forward = scratch(&call, (batch.longest + 1) * sizeof(Specials));
     if (ready(&call)) RUN_KERNEL(boundaries(&batch, row, forward, floors, found));

@@ -30,11 +30,16 @@ INLINE Floats zeros(Semiring ring) { return floats_splat((float)zero(ring)); }
 INLINE Floats product(Semiring ring, Floats a, Floats b) { return ring == SCALED ? a * b : a + b; }
 INLINE Floats probabilities(Semiring ring, Floats v) { return ring == SCALED ? v : floats_exp2(v); }
 
+INLINE Floats sum(Semiring ring, Floats a, Floats b)
+{
+    if (ring == SCALED) return a + b;
+    return ring == LOG_SUM ? floats_log_add(a, b) : floats_max(a, b);
+}
+
 /* a b + c */
 INLINE Floats product_plus(Semiring ring, Floats a, Floats b, Floats c)
 {
-    if (ring == SCALED) return floats_fma(a, b, c);
-    return ring == LOG_SUM ? floats_log_add(a + b, c) : floats_max(a + b, c);
+    return ring == SCALED ? floats_fma(a, b, c) : sum(ring, a + b, c);
 }
 
 INLINE double sum_of_lanes(Semiring ring, Floats v)

@@ -16,6 +16,7 @@ typedef struct {
     Floats (*node)[NODE_TABLES];  /* REACH is the weight of deleting from the lane's first node up to this one */
     Floats *to_higher, *to_lower; /* [z], lane y: the weight of deleting all the lanes between z and y */
     bool mix_scores;              /* if so, match and insert are logarithms in any ring */
+    Floats *into_match;           /* the MM that `regauge` has moved into each node's emissions */
     Floats *mixed;                /* room for the match and insert scores of a mixture */
 } Model;
 
@@ -56,25 +57,35 @@ static inline Model allocate_model(Call *call, const Tables *tables, Semiring ri
 {
     Model model = {.ring = ring, .nodes = tables->nodes, .vectors = (tables->nodes - 1) / FLOAT_LANES + 1};
     size_t row = model.vectors, emissions = tables->symbols * row;
-    size_t vectors = (tables->insert ? 2 : 1) * emissions + (NODE_TABLES + 2) * row + 2 * FLOAT_LANES;
+    size_t vectors = (tables->insert ? 2 : 1) * emissions + (NODE_TABLES + 3) * row + 2 * FLOAT_LANES;
     Floats *memory = scratch(call, vectors * sizeof(Floats));
     if (!memory) return model;
     model.to_higher = memory;
     model.to_lower = model.to_higher + FLOAT_LANES;
-    model.mixed = model.to_lower + FLOAT_LANES;
+    model.into_match = model.to_lower + FLOAT_LANES;
+    model.mixed = model.into_match + row;
     model.node = (Floats(*)[NODE_TABLES])(model.mixed + 2 * row);
     model.match = model.mixed + (NODE_TABLES + 2) * row;
     model.insert = tables->insert ? model.match + emissions : NULL;
     return model;
 }
 
-/* Vector q of `count` natural logarithms that lie `step` apart. */
-INLINE Floats striped_vector(Semiring ring, const Model *model, const double *scores, int step, int count, int q)
+/* Vector q, in bits, of `count` natural logarithms that lie `step` apart. */
+INLINE Floats striped_bits(const Model *model, const double *scores, int step, int count, int q)
 {
     float bits[FLOAT_LANES];
     for (int z = 0, k = q; z < FLOAT_LANES; z++, k += model->vectors)
         bits[z] = k < count ? (float)(scores[k * step] * LOG2_E) : -INFINITY;
-    return ring == SCALED ? floats_exp2(floats_load(bits)) : floats_load(bits);
+    return floats_load(bits);
+}
+
+/* A path whose entry and exit both underflowed would be seen by neither Forward nor Backward. So those are
+ * raised into range: if the path then has any weight, range_is_safe fails. */
+INLINE Floats within_reach(Floats bits)
+{
+    for (int z = 0; z < FLOAT_LANES; z++)
+        if (bits[z] < -95 && bits[z] > -INFINITY) bits[z] = -95;
+    return bits;
 }
 
 static inline void link_lanes(Model *model)
@@ -95,32 +106,62 @@ static inline void link_lanes(Model *model)
     }
 }
 
+/* Makes MM, MI and MD 1, and leaves the weight of every path as it was, so that SCALED rows need not load
+ * them. MM moves into the next emission; insert and delete cells are kept divided by MI and MD, which they pay on
+ * leaving instead. MM and MD are divided by, so dp/striped.py sends tables where they vanish to LOG_SUM. */
+static inline void regauge(Model *model)
+{
+    const Floats ones = floats_splat(1), least = floats_splat(0x1p-40f), *last = model->node[model->vectors - 1];
+    Floats into_match = floats_shift_up(floats_max(last[MM], least), ones);
+    Floats into_delete = floats_shift_up(floats_max(last[MD], least), ones);
+    for (int q = 0; q < model->vectors; q++) {
+        Floats *t = model->node[q], to_match = floats_max(t[MM], least), to_delete = floats_max(t[MD], least);
+        t[IM] *= t[MI] / to_match;
+        t[DM] *= into_delete / to_match;
+        t[DD] *= into_delete / to_delete;
+        t[ENTRY] /= model->into_match[q] = into_match;
+        t[MM] = t[MI] = t[MD] = ones;
+        into_match = to_match, into_delete = to_delete;
+    }
+}
+
 static inline void stripe_transitions(Model *model, const Tables *tables)
 {
-    const Semiring ring = model->ring;
     const int nodes = tables->nodes;
     for (int q = 0; q < model->vectors; q++) {
         Floats *t = model->node[q];
         for (int kind = 0; kind < TRANSITIONS; kind++)
-            t[kind] = striped_vector(ring, model, tables->transitions + kind, TRANSITIONS, nodes - 1, q);
-        t[ENTRY] = striped_vector(ring, model, tables->entry, 1, nodes, q);
-        t[EXIT] = striped_vector(ring, model, tables->exit, 1, nodes, q);
+            t[kind] = striped_bits(model, tables->transitions + kind, TRANSITIONS, nodes - 1, q);
+        t[ENTRY] = striped_bits(model, tables->entry, 1, nodes, q);
+        t[EXIT] = striped_bits(model, tables->exit, 1, nodes, q);
+        for (int kind = 0; kind <= EXIT && model->ring == SCALED; kind++)
+            t[kind] = floats_exp2(kind < TRANSITIONS ? t[kind] : within_reach(t[kind]));
     }
+    if (model->ring == SCALED) regauge(model);
     link_lanes(model);
 }
 
-static inline void stripe_emissions(const Model *model, const double *scores, int symbols, Floats *striped)
+/* Turns a row of match or insert scores from bits into what the ring's rows multiply by. */
+INLINE void finish_emissions(const Model *model, bool is_match, Floats *row)
 {
-    const Semiring ring = model->mix_scores ? LOG_SUM : model->ring;
-    for (int symbol = 0; symbol < symbols; symbol++, scores += model->nodes)
-        for (int q = 0; q < model->vectors; q++) *striped++ = striped_vector(ring, model, scores, 1, model->nodes, q);
+    for (int q = 0; q < model->vectors && model->ring == SCALED; q++)
+        row[q] = floats_exp2(row[q]) * (is_match ? model->into_match[q] : floats_splat(1));
+}
+
+static inline void stripe_emissions(const Model *model, bool is_match, const double *scores, int symbols)
+{
+    Floats *row = is_match ? model->match : model->insert;
+    for (int symbol = 0; symbol < symbols; symbol++, scores += model->nodes, row += model->vectors) {
+        for (int q = 0; q < model->vectors; q++) row[q] = striped_bits(model, scores, 1, model->nodes, q);
+        if (!model->mix_scores) finish_emissions(model, is_match, row);
+    }
 }
 
 static inline void stripe(Model *model, const Tables *tables)
 {
     stripe_transitions(model, tables);
-    stripe_emissions(model, tables->match, tables->symbols, model->match);
-    if (tables->insert) stripe_emissions(model, tables->insert, tables->symbols, model->insert);
+    stripe_emissions(model, true, tables->match, tables->symbols);
+    if (tables->insert) stripe_emissions(model, false, tables->insert, tables->symbols);
 }
 
 static inline void select_target(Target *target, const Targets *targets, Py_ssize_t index, Semiring ring)
@@ -139,8 +180,10 @@ static inline void select_target(Target *target, const Targets *targets, Py_ssiz
             from_bits(ring, targets->flank_scores[index * targets->symbols + symbol] * LOG2_E);
 }
 
-static const Floats *mix(const Model *model, const Floats *table, const float *shares, int letters, Floats *mixed)
+static const Floats *mix(const Model *model, bool is_match, const float *shares, int letters)
 {
+    const Floats *table = is_match ? model->match : model->insert;
+    Floats *mixed = model->mixed + (is_match ? 0 : model->vectors);
     Semiring ring = model->ring == SCALED || model->mix_scores ? SCALED : LOG_SUM;
     for (int q = 0; q < model->vectors; q++) mixed[q] = zeros(ring);
     for (int letter = 0; letter < letters; letter++, table += model->vectors) {
@@ -148,8 +191,7 @@ static const Floats *mix(const Model *model, const Floats *table, const float *s
         Floats share = floats_splat(ring == SCALED ? shares[letter] : log2f(shares[letter]));
         for (int q = 0; q < model->vectors; q++) mixed[q] = product_plus(ring, share, table[q], mixed[q]);
     }
-    if (model->mix_scores && model->ring == SCALED)
-        for (int q = 0; q < model->vectors; q++) mixed[q] = floats_exp2(mixed[q]);
+    if (model->mix_scores) finish_emissions(model, is_match, mixed);
     return mixed;
 }
 
@@ -159,9 +201,8 @@ INLINE Emissions emissions_at(Semiring ring, const Model *model, const Target *t
     Emissions emissions = {.n = one(ring), .j = one(ring), .c = one(ring)};
     if (target->letters) {
         const float *shares = target->mixtures + (position - 1) * target->letters;
-        emissions.match = mix(model, model->match, shares, target->letters, model->mixed);
-        if (model->insert)
-            emissions.insert = mix(model, model->insert, shares, target->letters, model->mixed + model->vectors);
+        emissions.match = mix(model, true, shares, target->letters);
+        if (model->insert) emissions.insert = mix(model, false, shares, target->letters);
         return emissions;
     }
     int code = target->codes[position - 1];
