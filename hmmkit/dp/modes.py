@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from hmmkit.arrays import FloatArray, IntArray, log, offsets_of
+from hmmkit.dp.distant import distant_tables
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.scorer import Decoding, Scorer, make_scorer
 from hmmkit.dp.tables import AGAIN, FINISH, ScoreTables, Targets, local_tables, match_scores, plan7_flanks
@@ -117,6 +118,8 @@ class Layout:
 
 def layouts(profile: Profile, scoring: Scoring, null: FloatArray | None = None) -> list[Layout]:
     """Flanks, and inserts except in global mode, emit the (letters,) `null`; the background by default."""
+    if scoring.sensitive:
+        return [Layout(distant_tables(profile), "plan7", multihit=True)]
     if scoring.mode == "global":
         return [Layout(global_tables(profile, null), "marked")]
     if scoring.mode == "local":

@@ -19,11 +19,21 @@ from hmmkit.score.calibration import setting_for, uses_local_statistics
 from hmmkit.score.log_odds import LogOdds
 from hmmkit.stats.decoys import decoys, spread_lengths
 from hmmkit.stats.extreme_values import exponential_log_survival, gumbel_log_survival
-from hmmkit.stats.fits import BOUND, FAR_TAIL_SHARE, FEWEST_SCORES, TAIL_SHARE, ScoreDistribution, fit_scores
+from hmmkit.stats.fits import (
+    BOUND,
+    FAR_TAIL_SHARE,
+    FEWEST_SCORES,
+    TAIL_SHARE,
+    ScoreDistribution,
+    exponential_fit,
+    exponential_tail,
+    fit_scores,
+)
 from hmmkit.stats.goodness import FittedScores
 from hmmkit.stats.local_statistics import TAIL_MASS, calibrate_local, local_slope
 
 _LOCAL_COUNT, _DECOY_COUNT, _LONGEST_DECOY = 200, 500, 800
+_SENSITIVE_LENGTH = 200
 _MOST_BATCHES = 64
 """A model that cannot emit most sequences is given this many times as many."""
 _CENSORED_EVALUE = 0.1
@@ -49,6 +59,8 @@ class Calibration(NamedTuple):
 def calibrate(model: Model, scoring: Scoring, engine: Engine, options: CalibrationOptions) -> Calibration:
     if isinstance(model, Profile) and uses_local_statistics(model, scoring):
         return _calibrate_default(model, engine, options)
+    if isinstance(model, Profile) and scoring.sensitive:
+        return _calibrate_sensitive(model, scoring, engine, options)
     scoring = setting_for(model, scoring)
     odds = LogOdds(model, scoring, engine)
     scores, lengths = _decoy_scores(odds, options)
@@ -71,16 +83,33 @@ def _calibrate_default(profile: Profile, engine: Engine, options: CalibrationOpt
     if options.database is not None:
         odds = LogOdds(replace(profile, statistics=statistics), Scoring(), engine)
         scores, _, censored = _unrelated(odds, options.database)
-        slope = statistics.forward.slope
-        location = float(np.quantile(scores, 1 - TAIL_MASS)) + math.log(TAIL_MASS) / slope
-        statistics = statistics._replace(forward=Tail(location, slope))
+        statistics = statistics._replace(forward=_tail(scores, statistics.forward.slope))
     fitted = [
         FittedScores(f"filter/{name}", each, partial(gumbel_log_survival, tail=tail), tail)
         for name, each, tail in zip(statistics._fields[:2], found[1:3], statistics[:2], strict=True)
     ]
-    survival = partial(exponential_log_survival, tail=statistics.forward)
-    fitted.append(FittedScores(Scoring().key, scores, survival, statistics.forward, TAIL_MASS, censored))
+    fitted.append(_described_tail(Scoring(), statistics.forward, scores, censored))
     return Calibration(replace(profile, statistics=statistics), fitted)
+
+
+def _calibrate_sensitive(
+    profile: Profile, scoring: Scoring, engine: Engine, options: CalibrationOptions
+) -> Calibration:
+    lengths = (options.length or _SENSITIVE_LENGTH,) * (options.count or _LOCAL_COUNT)
+    block, slope = decoys(profile.alphabet, lengths, options.seed), local_slope(profile)
+    scores, censored = LogOdds(profile, scoring, engine).scores(block).logodds, 0
+    fit = exponential_fit(_tail(scores[np.isfinite(scores)], slope))
+    if options.database is not None:
+        odds = LogOdds(replace(profile, fits={scoring.key: fit}), scoring, engine)
+        scores, _, censored = _unrelated(odds, options.database)
+        fit = exponential_fit(_tail(scores, slope))
+    fitted = _described_tail(scoring, exponential_tail(fit), scores, censored)
+    return Calibration(replace(profile, fits=profile.fits | {scoring.key: fit}), [fitted])
+
+
+def _tail(scores: FloatArray, slope: float) -> Tail:
+    """With the slope known, the likeliest tail is the one that starts at the right quantile."""
+    return Tail(float(np.quantile(scores, 1 - TAIL_MASS)) + math.log(TAIL_MASS) / slope, slope)
 
 
 def _decoy_scores(odds: LogOdds, options: CalibrationOptions) -> tuple[FloatArray, IntArray]:
@@ -120,6 +149,11 @@ def _fit(odds: LogOdds, scores: FloatArray, lengths: IntArray) -> Fit:
     model, mode = odds.model, odds.scoring.mode
     steepest = local_slope(model) if isinstance(model, Profile) and mode != "global" else math.inf
     return fit_scores(scores, lengths, additive=mode == "global", steepest=steepest)
+
+
+def _described_tail(scoring: Scoring, tail: Tail, scores: FloatArray, censored: int) -> FittedScores:
+    survival = partial(exponential_log_survival, tail=tail)
+    return FittedScores(scoring.key, scores[np.isfinite(scores)], survival, tail, TAIL_MASS, censored)
 
 
 def _described(scoring: Scoring, fit: Fit, scores: FloatArray, lengths: IntArray) -> FittedScores:

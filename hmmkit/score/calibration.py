@@ -16,7 +16,7 @@ def setting_for(model: Model, scoring: Scoring) -> Scoring:
 
 def uses_local_statistics(model: Model, scoring: Scoring) -> bool:
     """Whether the model's E-values come from HMMER's STATS lines."""
-    return isinstance(model, Profile) and (scoring == Scoring() or scoring.sensitive)
+    return isinstance(model, Profile) and scoring == Scoring()
 
 
 def is_filtered(model: Model, options: SearchOptions) -> bool:
@@ -60,7 +60,8 @@ def calibrated(
 def _lacks(model: Model, options: SearchOptions) -> list[Scoring]:
     local = uses_local_statistics(model, options.scoring)
     scoring, settings = setting_for(model, options.scoring), []
-    if isinstance(model, Profile) and model.statistics is None and (local or is_filtered(model, options)):
+    needs_statistics = local or scoring.sensitive or is_filtered(model, options)
+    if isinstance(model, Profile) and model.statistics is None and needs_statistics:
         settings.append(Scoring())
     if not local and scoring.key not in model.fits:
         settings.append(scoring)

@@ -20,8 +20,6 @@ from hmmkit.score.scanner import Floor, Query, Scanner, SearchOptions
 from hmmkit.score.sieve import Sieve
 from hmmkit.stats.significance import placements
 
-_NULLS_THAT_KNOW_THE_COMPOSITION = ("sequence", "reverse")
-
 
 def scanners(models: Sequence[Model], queries: Sequence[Query], options: SearchOptions) -> list[Scanner]:
     """The models must be `calibrated` for the options."""
@@ -85,8 +83,7 @@ class _HitFinder:
         self._model, self._options = model, options
         self._odds = LogOdds(model, options.scoring, options.engine)
         scoring = self._odds.scoring
-        corrected = scoring.mode != "global" and scoring.null not in _NULLS_THAT_KNOW_THE_COMPOSITION
-        corrected &= options.correct_composition
+        corrected = scoring.mode != "global" and scoring.null != "reverse" and options.correct_composition
         self._node_odds = node_odds(model) if corrected and isinstance(model, Profile) else None
 
     def hits(self, block: SequenceBlock, chosen: IntArray, floor: Floor) -> list[Hit]:

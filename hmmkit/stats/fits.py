@@ -6,13 +6,15 @@ the bulk, and an exponential tail, fitted by maximum likelihood, the top tenth a
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from hmmkit.arrays import LN2, FloatArray, IntArray
 from hmmkit.errors import InputError
-from hmmkit.model.calibration import Fit
+from hmmkit.model.calibration import Fit, Tail
+from hmmkit.stats.extreme_values import exponential_log_survival
 from hmmkit.stats.length_curves import LengthCurves, fit_curves
 
 FEWEST_SCORES = 50
@@ -21,6 +23,7 @@ TAIL_SHARE, FAR_TAIL_SHARE = 0.1, 0.025
 _SURVIVALS = np.append(np.linspace(1, TAIL_SHARE, 10), FAR_TAIL_SHARE)
 _LEAST_SCALE = 1e-3
 
+_EXPONENTIAL = "exponential"
 _FAMILIES = {"curves": False, "additive-curves": True}
 BOUND = Fit("bound", ())
 """For a model that emits too few random sequences to be fitted: P <= 2^-score always holds."""
@@ -45,11 +48,10 @@ class ScoreDistribution:
         return survival
 
     def as_fit(self) -> Fit:
-        """Rounded, so that a stored calibration gives the same E-values as a fresh one."""
         curves = self.curves
         numbers = (self.tail_scale, *self.quantiles, curves.shortest, *curves.means, *curves.deviations)
         family = next(name for name, additive in _FAMILIES.items() if additive == self.additive)
-        return Fit(family, tuple(float(f"{number:.5g}") for number in numbers))
+        return _stored(family, numbers)
 
     @classmethod
     def of(cls, fit: Fit) -> "ScoreDistribution":
@@ -57,9 +59,7 @@ class ScoreDistribution:
         numbers, knots = np.array(fit.parameters), (len(fit.parameters) - head) // 2
         whole = fit.family in _FAMILIES and knots > 3 and len(numbers) == head + 2 * knots
         if not (whole and np.isfinite(numbers).all() and min(*numbers[[0, head - 1]], *numbers[-knots:]) > 0):
-            raise InputError(
-                f"a stored calibration ({fit.family}) cannot be read; run hmmkit calibrate again"
-            )
+            raise _unreadable(fit)
         curves = LengthCurves(numbers[head - 1], numbers[head:-knots], numbers[-knots:])
         return cls(curves, _FAMILIES[fit.family], numbers[1 : head - 1], numbers[0])
 
@@ -79,8 +79,32 @@ def fit_scores(scores: FloatArray, lengths: IntArray, *, additive: bool, steepes
     return ScoreDistribution(curves, additive, quantiles, scale).as_fit()
 
 
+def exponential_fit(tail: Tail) -> Fit:
+    """For scores that follow the theory of local Forward, at any length."""
+    return _stored(_EXPONENTIAL, tail)
+
+
+def exponential_tail(fit: Fit) -> Tail:
+    if fit.family != _EXPONENTIAL or len(fit.parameters) != 2 or not fit.parameters[1] > 0:
+        raise _unreadable(fit)
+    return Tail(*fit.parameters)
+
+
 def fitted_log_pvalues(fit: Fit, scores: FloatArray, lengths: IntArray) -> FloatArray:
+    if fit.family == _EXPONENTIAL:
+        return exponential_log_survival(scores, exponential_tail(fit))
     if fit.family == BOUND.family:
         return np.minimum(-scores * LN2, 0)
     distribution = ScoreDistribution.of(fit)
     return distribution.log_survival(distribution.standardised(scores, lengths))
+
+
+def _stored(family: str, numbers: Iterable[float]) -> Fit:
+    """Rounded, so that a calibration from a file gives the same E-values as a fresh one."""
+    return Fit(family, tuple(float(f"{number:.5g}") for number in numbers))
+
+
+def _unreadable(fit: Fit) -> InputError:
+    return InputError(
+        f"a model's stored calibration ({fit.family}) cannot be read; run hmmkit calibrate again"
+    )

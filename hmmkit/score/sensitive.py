@@ -1,0 +1,49 @@
+"""--sensitive: the default pipeline, with looser filters, and `distant_tables` from Forward on."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from hmmkit.dp.distant import distant_tables
+from hmmkit.dp.tables import ScoreTables, Stretches
+from hmmkit.dp.ungapped import plan_packs
+from hmmkit.model.profile import Profile
+from hmmkit.model.scoring import Scoring
+from hmmkit.score.pipeline import LocalScanner
+from hmmkit.score.scanner import Filters, Query, Scanner, SearchOptions
+from hmmkit.score.sieve import PreparedProfile, Sieve, Survivors
+from hmmkit.stats.fits import exponential_tail
+
+FILTERS = Filters(ungapped=0.05, viterbi=0.01, forward=1e-4)
+
+
+def sensitive_scanners(
+    profiles: Sequence[Profile], queries: Sequence[Query], options: SearchOptions
+) -> list[Scanner]:
+    filters = None if options.keep_all else options.filters
+    return [
+        LocalScanner(
+            _DistantSieve([profiles[number] for number in pack], filters, options.engine, keep_tables=False),
+            [queries[number] for number in pack],
+            options,
+        )
+        for pack in plan_packs([profile.length for profile in profiles], options.engine)
+    ]
+
+
+class _DistantProfile(PreparedProfile):
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile)
+        tail = exponential_tail(profile.fits[Scoring(sensitive=True).key])
+        self.statistics = self.statistics._replace(forward=tail)
+
+    @cached_property
+    def tables(self) -> ScoreTables:
+        return distant_tables(self.profile)
+
+
+class _DistantSieve(Sieve):
+    """Filters with the profile as it is, since that is what its STATS lines are for."""
+
+    def sift(self, targets: Stretches) -> Iterator[Survivors]:
+        for survivors in super().sift(targets):
+            yield survivors._replace(model=_DistantProfile(survivors.model.profile))
