@@ -55,16 +55,17 @@ def score_histograms(histograms: Mapping[str, Histogram], evalue: float, targets
     figure, panels = style.stacked_panels(len(histograms), 7, 3.2)
     for axes, (title, histogram) in zip(panels, histograms.items(), strict=True):
         left, right, observed, expected = histogram
-        axes.bar(left, observed, right - left, align="edge", color=style.SKY, label="observed")
-        axes.plot((left + right) / 2, expected, color=style.BLACK, label="fitted")
+        bars = axes.bar(left, observed, right - left, align="edge", color=style.SKY)
+        (fit,) = axes.plot((left + right) / 2, expected, color=style.BLACK)
         size = targets or observed.sum()
         if np.isfinite(cut := histogram.score_at(evalue / size)):
-            label = f"E = {evalue:g} in {size:,.0f} sequences: {cut:.1f} bits"
-            axes.axvline(cut, color=style.VERMILION, linestyle="dashed", label=label)
-        axes.set(yscale="log", ylim=(0.3, 2 * observed.max()), xlabel="score (bits)", ylabel="sequences")
-        axes.set_title(title)
-        axes.legend(loc="upper right", frameon=True, edgecolor="none", framealpha=1)
+            axes.axvline(cut, color=style.VERMILION, linestyle="dashed")
+            label = f"{cut:.1f} bits: E = {evalue:g} \nin {size:,.0f} sequences "
+            axes.text(cut, 0.97, label, transform=axes.get_xaxis_transform(), ha="right", va="top")
+        axes.set(title=title, xlabel="score (bits)", ylabel="sequences")
+        axes.set(yscale="log", ylim=(0.3, 5 * max(observed.max(), 1)))
         style.plain_numbers(axes.yaxis)
+    style.legend_below(figure, [bars[0], fit], ["observed", "fitted"])
     return figure
 
 

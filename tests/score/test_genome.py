@@ -6,6 +6,7 @@ import numpy as np
 import pyhmmer
 import pytest
 
+from hmmkit.build.annotation import window_length
 from hmmkit.dp.engine import NUMPY, select_engine
 from hmmkit.io.models import write_model
 from hmmkit.model.alphabet import DNA
@@ -23,7 +24,7 @@ NODES = 60
 def profile():
     profile = random_profile(np.random.default_rng(1), NODES, DNA, gappiness=0.02)
     profile.statistics = calibrate_local(profile, select_engine()).statistics
-    profile.max_length = 150
+    profile.max_length = window_length(profile)
     return profile
 
 
