@@ -25,6 +25,10 @@ def carry_over(alignment: Alignment, is_match: BoolArray, profile: Profile) -> N
     for column_tag, node_tag in _NODE_TAGS.items():
         if marks := alignment.column_notes.get(column_tag):
             profile.node_notes[node_tag] = "".join(marks[column] for column in columns)
+    if "MM" in profile.node_notes:
+        unknown = "n" if profile.alphabet.is_nucleic else "x"
+        pairs = zip(profile.consensus(), profile.node_notes["MM"], strict=True)
+        profile.node_notes["CONS"] = "".join(unknown if mark == "m" else letter for letter, mark in pairs)
 
 
 def checksum(codes: ByteArray, alphabet: Alphabet, engine: Engine) -> int:
@@ -46,7 +50,7 @@ def checksum(codes: ByteArray, alphabet: Alphabet, engine: Engine) -> int:
 
 
 def window_length(profile: Profile, tail_mass: float = 1e-7) -> int:
-    """MAXL: the least length that a sequence from the first match state on exceeds with this probability.
+    """MAXL: the least length that a sequence, from the first match state on, is this unlikely to reach.
 
     The lengths' generating function is a product over nodes. It is evaluated on the unit circle, and
     its coefficients come back by a Fourier transform, which wraps around unless it is long enough.
@@ -60,7 +64,7 @@ def window_length(profile: Profile, tail_mass: float = 1e-7) -> int:
             onward = step[MM] + step[MI] * step[IM] * z / (1 - min(step[II], 1 - 1e-9) * z)
             match, delete = z * (match * onward + delete * step[DM]), match * step[MD] + delete * step[DD]
         longer = 1 - np.fft.irfft(match + delete, size).cumsum()
-        length = int((longer < tail_mass).argmax())
+        length = int((longer < tail_mass).argmax()) + 1
         if length < size * 3 // 4 or size > 2 * limit:
             return min(length, limit)
         size *= 2

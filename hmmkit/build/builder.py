@@ -1,5 +1,6 @@
 """From an alignment to a calibrated profile, in hmmbuild's steps: weights, columns, counts, prior."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,18 +12,41 @@ from hmmkit.build.entropy import effective_count, entropy_target
 from hmmkit.build.matrix_profiles import chosen_matrix, gribskov_profile, sequence_profile
 from hmmkit.build.options import BuildOptions
 from hmmkit.dp.engine import Engine
-from hmmkit.errors import InputError
+from hmmkit.errors import InputError, warn
 from hmmkit.model.alignment import Alignment
 from hmmkit.model.alphabet import AMINO, Alphabet
+from hmmkit.model.detect import guess_alphabet
 from hmmkit.model.profile import Profile
+from hmmkit.parallel import ordered_map
 from hmmkit.stats import weights as weighting
 from hmmkit.stats.dirichlet import DirichletMixture
+from hmmkit.stats.local_statistics import calibrate_local
+
+
+def build_profiles(
+    alignments: Iterable[Alignment], options: BuildOptions, engine: Engine, threads: int = 1
+) -> Iterator[tuple[Alignment, Profile]]:
+    """Each alignment with its profile, in order."""
+
+    def build(alignment: Alignment) -> tuple[Alignment, Profile]:
+        return alignment, build_profile(alignment, options, engine)
+
+    for alignment, profile in ordered_map(build, alignments, threads):
+        if profile.cutoffs and not _has_hmmer_prior(profile.alphabet, options):
+            warn(
+                "the GA, TC and NC cut-offs carried over were set for hmmbuild's scores, and these models "
+                "score differently; to search with --cut_ga, --cut_tc or --cut_nc, build with --preset hmmer"
+            )
+        yield alignment, profile
+
+
+def _has_hmmer_prior(alphabet: Alphabet, options: BuildOptions) -> bool:
+    is_preset = options.pseudocounts in ("preset", "mixture") and not options.gribskov
+    return is_preset and (options.preset == "hmmer" or alphabet != AMINO)
 
 
 def build_profile(alignment: Alignment, options: BuildOptions, engine: Engine) -> Profile:
     """A profile that is ready to search with."""
-    from hmmkit.stats.local_statistics import calibrate_local
-
     profile = estimate_profile(alignment, options, engine)
     profile.statistics = calibrate_local(profile, engine, seed=options.seed).statistics
     return profile
@@ -40,7 +64,7 @@ def estimate_profile(alignment: Alignment, options: BuildOptions, engine: Engine
 def _estimate(name: str, alignment: Alignment, options: BuildOptions, engine: Engine) -> Profile:
     if not alignment.has_residue().any():
         raise InputError("the alignment has no residues")
-    alphabet = alphabet_of(alignment, options)
+    alphabet = options.alphabet or guess_alphabet(alignment.rows)
     written = columns.encode_rows(alignment, alphabet)
     weights = sequence_weights(alignment, written, alphabet, options)
     if options.single_by_matrix and len(alignment) == 1:
@@ -53,7 +77,8 @@ def _estimate(name: str, alignment: Alignment, options: BuildOptions, engine: En
         if options.gribskov:
             profile = gribskov_profile(name, counts.match, alphabet, options)
         else:
-            profile = _posterior_profile(name, counts, codes, alphabet, options)
+            masked = columns.masked_columns(alignment)[is_match]
+            profile = _posterior_profile(name, counts, masked, codes, alphabet, options)
     annotation.carry_over(alignment, is_match, profile)
     profile.sequence_count = len(alignment)
     profile.checksum = annotation.checksum(written, alphabet, engine)
@@ -64,8 +89,18 @@ def _estimate(name: str, alignment: Alignment, options: BuildOptions, engine: En
     return profile
 
 
-def alphabet_of(alignment: Alignment, options: BuildOptions) -> Alphabet:
-    return options.alphabet or AMINO
+def annotated_alignment(alignment: Alignment, profile: Profile, options: BuildOptions) -> Alignment:
+    """As the profile saw it: with weights, an RF line for the nodes, and `~` at the ends of fragments."""
+    written = columns.encode_rows(alignment, profile.alphabet)
+    is_missing = columns.mark_fragments(written, options.fragment_fraction) == columns.MISSING
+    nodes = set(profile.alignment_columns or ())
+    reference = "".join("x" if column + 1 in nodes else "." for column in range(alignment.width))
+    return replace(
+        alignment,
+        rows=np.where(is_missing, np.uint8(ord("~")), alignment.rows),
+        weights=sequence_weights(alignment, written, profile.alphabet, options),
+        column_notes=alignment.column_notes | {"RF": reference},
+    )
 
 
 def sequence_weights(
@@ -82,6 +117,8 @@ def sequence_weights(
             return weighting.cluster_weights(codes, alphabet.size, options.weighting_identity)
         case "given" if alignment.weights is not None:
             return alignment.weights
+        case "given":
+            warn("--wgiven found no #=GS WT lines, so all sequences weigh the same")
     return np.ones(len(codes))
 
 
@@ -119,24 +156,29 @@ def _match_columns(
 
 
 def _posterior_profile(
-    name: str, counts: ProfileCounts, codes: ByteArray, alphabet: Alphabet, options: BuildOptions
+    name: str,
+    counts: ProfileCounts,
+    masked: BoolArray,
+    codes: ByteArray,
+    alphabet: Alphabet,
+    options: BuildOptions,
 ) -> Profile:
     prior, sequences = chosen_prior(alphabet, options), len(codes)
 
-    def entropy_at(count: float) -> float:
-        return prior.estimate(counts.scaled(count / sequences), name).relative_entropy()
+    def estimate(count: float) -> Profile:
+        profile = prior.estimate(counts.scaled(count / sequences), name)
+        profile.match[masked], profile.effective_count = alphabet.background, float(count)
+        return profile
 
     match options.effective:
         case "entropy" if options.pseudocounts != "none":
             least = options.entropy_target or (0.62 if alphabet.is_nucleic else 0.59)
             target = entropy_target(len(counts.match), least, options.total_bits or 45)
-            count = effective_count(entropy_at, target, sequences)
+            count = effective_count(lambda count: estimate(count).relative_entropy(), target, sequences)
         case "clusters":
             count = weighting.linkage_clusters(codes, alphabet.size, options.cluster_identity).max() + 1
         case float() | int():
             count = options.effective
         case _:
             count = sequences
-    profile = prior.estimate(counts.scaled(count / sequences), name)
-    profile.effective_count = float(count)
-    return profile
+    return estimate(count)

@@ -65,6 +65,12 @@ def occupied_columns(codes: ByteArray, weights: FloatArray, fraction: float) -> 
 
 def reference_columns(alignment: Alignment) -> BoolArray:
     """Those that the alignment's RF line marks."""
-    if "RF" not in alignment.column_notes:
+    marked = alignment.marked_columns()
+    if marked is None:
         raise InputError("--hand needs a #=GC RF line, or an A2M or A3M file; drop --hand or add the line")
-    return np.array([mark not in GAP_CHARACTERS.decode() for mark in alignment.column_notes["RF"]])
+    return marked
+
+
+def masked_columns(alignment: Alignment) -> BoolArray:
+    """Those that the MM line marks with `m`. Their match states emit the background."""
+    return np.array([mark == "m" for mark in alignment.column_notes.get("MM", "." * alignment.width)])

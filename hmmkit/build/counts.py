@@ -51,12 +51,12 @@ def thread_rows(codes: ByteArray, is_match: BoolArray) -> Threading:
     nodes[codes[:, 0] == MISSING, 0] = MISSING
     nodes[codes[:, -1] == MISSING, -1] = MISSING
     rows, columns = np.nonzero((codes < GAP) & ~is_match)
-    paths = Threading(nodes, rows, np.cumsum(is_match)[columns], codes[rows, columns])
+    paths = Threading(nodes, rows, np.cumsum(is_match, dtype=np.int64)[columns], codes[rows, columns])
     return _fill_deletions_from_inserts(paths)
 
 
 def _fill_deletions_from_inserts(paths: Threading) -> Threading:
-    """Plan 7 has no step between a delete and an insert, so each such pair, from the left, becomes a match."""
+    """Plan 7 has no step between a delete and an insert: from the left, each such pair becomes a match."""
     nodes = paths.nodes
     lengths = paths.insert_lengths()
     ends = lengths.cumsum().reshape(lengths.shape)
@@ -118,13 +118,12 @@ def count_letters(codes: ByteArray, weights: FloatArray, alphabet: Alphabet) -> 
 def count_paths(
     paths: Threading, weights: FloatArray, alphabet: Alphabet, longest_insert: int | None = None
 ) -> ProfileCounts:
-    """A longer insert than `longest_insert` counts as one of that length."""
+    """`longest_insert` caps the extensions that each node's inserts have on average."""
     paths, emitted = _trim_to_matches(paths)
-    inserted = paths.insert_lengths().clip(0, longest_insert)
+    inserted = paths.insert_lengths()
     insert = np.zeros((inserted.shape[1], len(alphabet.symbols)))
     np.add.at(insert, (paths.insert_nodes, paths.insert_residues), weights[paths.insert_rows])
-    return ProfileCounts(
-        count_letters(emitted, weights, alphabet),
-        insert @ _letter_shares(alphabet),
-        count_steps(paths.nodes[:, :-1], inserted, paths.nodes[:, 1:], weights),
-    )
+    steps = count_steps(paths.nodes[:, :-1], inserted, paths.nodes[:, 1:], weights)
+    if longest_insert:
+        steps[:, II] = np.minimum(steps[:, II], longest_insert * steps[:, MI])
+    return ProfileCounts(count_letters(emitted, weights, alphabet), insert @ _letter_shares(alphabet), steps)

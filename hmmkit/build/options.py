@@ -11,7 +11,7 @@ Preset: TypeAlias = Literal["hmmkit", "hmmer"]
 Columns: TypeAlias = Literal["fast", "hand", "map"]
 Weighting: TypeAlias = Literal["pb", "gsc", "blosum", "none", "given"]
 Effective: TypeAlias = Literal["entropy", "clusters", "none"]
-Pseudocounts: TypeAlias = Literal["preset", "none", "laplace", "matrix"]
+Pseudocounts: TypeAlias = Literal["preset", "mixture", "none", "laplace", "matrix"]
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class BuildOptions:
     """--eid"""
 
     pseudocounts: Pseudocounts | DirichletMixture = "preset"
-    """--pnone, --plaplace, --pmatrix, or the mixture of --prior"""
+    """--pmixture, --pnone, --plaplace, --pmatrix, or the mixture of --prior"""
     matrix_strength: float = 10.0
     """--pmatrix-weight"""
     matrix: SubstitutionMatrix | str | None = None

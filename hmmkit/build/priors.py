@@ -84,12 +84,9 @@ def hmmer_prior(alphabet: Alphabet) -> Prior:
     """hmmbuild's. It has none for other alphabets than its three, which get Laplace's."""
     from hmmkit.build import hmmer_constants
 
-    if alphabet == AMINO:
-        match, insert, steps = hmmer_constants.PROTEIN
-    elif alphabet.is_nucleic:
-        match, insert, steps = hmmer_constants.NUCLEOTIDE
-    else:
+    if alphabet != AMINO and not alphabet.is_nucleic:
         return laplace_prior(alphabet)
+    match, insert, steps = hmmer_constants.NUCLEOTIDE if alphabet.is_nucleic else hmmer_constants.PROTEIN
     single = DirichletMixture.single
     return Prior(alphabet, DirichletMixture.from_table(match), single(insert), tuple(map(single, steps)))
 
