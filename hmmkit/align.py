@@ -1,6 +1,6 @@
 """A multiple alignment of sequences, each aligned to the same profile."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -59,6 +59,30 @@ def align_sequences(
                 rows.append((header, paths[0]))
     paths = [without_flanks(path) if options.trim else path for _, path in rows]
     return stack_paths(profile, paths, [header for header, _ in rows], match_only=options.match_only)
+
+
+def realign_families(
+    profiles: Iterable[Profile], families: Iterable[Alignment], options: AlignOptions, engine: Engine, threads: int = 1
+) -> Iterator[Alignment]:
+    """The sequences of each family, aligned afresh to the profile that has the family's name."""
+    from hmmkit.build.columns import GAP, encode_rows
+
+    by_name = {profile.name: profile for profile in profiles}
+
+    def realign(family: Alignment) -> Alignment:
+        if (profile := by_name.get(family.name or "")) is None:
+            raise InputError(f"no model is named after the alignment {family.name or 'that has no #=GF ID'}")
+        rows = [row[row < GAP] for row in encode_rows(family, profile.alphabet)]
+        block = SequenceBlock.from_codes(profile.alphabet, rows, _headers(family))
+        aligned = align_sequences(profile, block, options, engine)
+        aligned.name, aligned.accession, aligned.description = family.name, family.accession, family.description
+        return aligned
+
+    return ordered_map(realign, families, threads)
+
+
+def _headers(alignment: Alignment) -> list[str]:
+    return [f"{name} {alignment.descriptions.get(row, '')}" for row, name in enumerate(alignment.names)]
 
 
 def _parts(block: SequenceBlock, nodes: int) -> Iterator[SequenceBlock]:
@@ -179,7 +203,5 @@ def _mapped_rows(profile: Profile, alignment: Alignment, engine: Engine) -> list
         raise InputError(f"--mapali: {profile.name} was built from another alignment; give that one")
     is_match = np.bincount(columns, minlength=alignment.width) > 0
     states = (is_match.cumsum() * np.where(is_match, 1, -1)).astype(np.int32)
-    return [
-        (f"{name} {alignment.descriptions.get(index, '')}", Path(0, row[row < GAP], states[row < GAP]))
-        for index, (name, row) in enumerate(zip(alignment.names, codes, strict=True))
-    ]
+    paths = (Path(0, row[row < GAP], states[row < GAP]) for row in codes)
+    return list(zip(_headers(alignment), paths, strict=True))

@@ -1,7 +1,8 @@
 """`hmmkit align`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, TextIO, get_args
 
@@ -13,8 +14,9 @@ from hmmkit.io.formats import ALIGNMENT_FORMATS
 from hmmkit.model.scoring import Mode
 
 if TYPE_CHECKING:
+    from hmmkit.align import AlignOptions
     from hmmkit.arrays import IntArray
-    from hmmkit.io.source import Input, Source
+    from hmmkit.io.source import Source
     from hmmkit.io.tables import Cell
     from hmmkit.model.general import GeneralModel, Model
     from hmmkit.model.profile import Profile
@@ -33,6 +35,7 @@ _BLOCK_RESIDUES = 200_000
     epilog=options.examples(
         "hmmkit align globin.hmm globins.fa > globins.sto",
         "hmmkit align --each-domain --outformat a2m repeat.hmm proteins.fa",
+        "hmmkit align --trim families.hmm families.sto",
         "hmmkit align --per-residue cpg.json genome.fa",
     )
 )
@@ -74,43 +77,58 @@ _BLOCK_RESIDUES = 200_000
 @options.engine_option
 @options.quiet_option
 def align(model_file: str, sequences: str, output: str | None, **settings: Any) -> None:
-    """Align SEQUENCES through the one model in MODEL.
+    """Align SEQUENCES through MODEL.
 
-    A profile gives a multiple alignment. A general model gives a table (--format) of each sequence's
-    likeliest states, with the columns `sequence loglik path`, or under --per-residue
-    `sequence position residue state posterior`.
+    A profile gives a multiple alignment. With a library of profiles, SEQUENCES is a Stockholm file of
+    families, and each is realigned to the profile of its name.
+
+    A general model gives a table of each sequence's likeliest states, with the columns
+    `sequence loglik path`, or under --per-residue `sequence position residue state posterior`.
     """
-    if [model_file, sequences, settings["mapali"]].count("-") > 1:
-        raise click.UsageError("only one input can be standard input")
-    write_aligned(only_model(model_file), sequences, output, **settings)
-
-
-def only_model(path: str) -> "Model":
     from hmmkit.io.models import read_models
-    from hmmkit.io.source import open_input
-
-    source = open_input(path)
-    first, *others = islice(read_models(source), 2)
-    if others:
-        raise source.error(f"holds several models; pull one out with `hmmkit convert --name {first.name}`", 0)
-    return first
-
-
-def write_aligned(model: "Model", sequences: "Input", output: str | None, **settings: Any) -> None:
     from hmmkit.io.sink import open_output
     from hmmkit.io.source import open_input
     from hmmkit.model.profile import Profile
 
+    if [model_file, sequences, settings["mapali"]].count("-") > 1:
+        raise click.UsageError("standard input ('-') can be read only once")
+    library, source = open_input(model_file), open_input(sequences)
+    models = read_models(library)
+    model, *others = islice(models, 2)
     is_profile = isinstance(model, Profile)
     if flags := options.given_options(*(_FOR_GENERAL_MODELS if is_profile else _FOR_PROFILES)):
         kind, advice = ("a profile", "--outformat") if is_profile else ("a general model", "--format")
         raise click.UsageError(f"{flags[0]} does not apply to {model.name}, which is {kind}; see {advice}")
-    source = open_input(sequences)
+    if others and not (is_profile and source.format == "stockholm"):
+        raise library.error(f"holds several models; pull one out with `hmmkit convert --name {model.name}`", 0)
     with open_output(output) as out:
-        if isinstance(model, Profile):
-            _write_alignment(out, model, source, settings)
+        if others:
+            _write_families(out, chain([model], others, models), source, settings)
+        elif isinstance(model, Profile):
+            write_alignment_of(out, model, source, settings)
         else:
             _write_state_paths(out, model, source, settings)
+
+
+def _align_options(settings: dict[str, Any]) -> "AlignOptions":
+    from hmmkit.align import AlignOptions
+
+    return AlignOptions(**{field.name: settings[field.name] for field in fields(AlignOptions)})
+
+
+def _write_families(out: TextIO, models: Iterable["Model"], source: "Source", settings: dict[str, Any]) -> None:
+    from hmmkit.align import realign_families
+    from hmmkit.io.alignments import read_alignments, write_alignment
+    from hmmkit.model.profile import Profile
+
+    if settings["mapali"] or settings["outformat"] not in ("stockholm", "pfam"):
+        raise click.UsageError("with several models, --outformat is stockholm or pfam, and there is no --mapali")
+    profiles = (model for model in models if isinstance(model, Profile))
+    families, chosen = read_alignments(source), _align_options(settings)
+    with progress_bar("aligning", None, "families") as progress:
+        for family in realign_families(profiles, families, chosen, settings["engine"], settings["threads"]):
+            write_alignment(out, family, settings["outformat"])
+            progress(1)
 
 
 def _blocks(model: "Model", source: "Source", skip_bad: bool, size: int) -> Iterator["SequenceBlock"]:
@@ -126,12 +144,12 @@ def _blocks(model: "Model", source: "Source", skip_bad: bool, size: int) -> Iter
     )
 
 
-def _write_alignment(out: TextIO, profile: "Profile", source: "Source", settings: dict[str, Any]) -> None:
-    from hmmkit.align import AlignOptions, align_sequences
+def write_alignment_of(out: TextIO, profile: "Profile", source: "Source", settings: dict[str, Any]) -> None:
+    from hmmkit.align import align_sequences
     from hmmkit.io.alignments import read_alignments, write_alignment
     from hmmkit.model.sequences import SequenceBlock
 
-    chosen = AlignOptions(**{name: settings[name] for name in AlignOptions.__dataclass_fields__})
+    chosen = _align_options(settings)
     seed = next(read_alignments(settings["mapali"])) if settings["mapali"] else None
     size = _BLOCK_RESIDUES if settings["outformat"] in _UNPADDED_FORMATS else sys.maxsize
     blocks = _blocks(profile, source, settings["skip_bad"], size)

@@ -5,6 +5,7 @@ residues, in lower case and padded with `.`; they are not aligned to one another
 """
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,10 @@ from hmmkit.arrays import ByteArray, IntArray, offsets_of
 from hmmkit.model.alignment import Alignment
 from hmmkit.model.path import Path
 from hmmkit.model.profile import Profile
-from hmmkit.model.results import ModelSummary
 from hmmkit.model.sequences import SequenceBlock
+
+if TYPE_CHECKING:
+    from hmmkit.model.results import ModelSummary
 
 _PADDING, _DELETION = b".-"
 _POSTERIOR_SYMBOLS = np.frombuffer(b"0123456789*", dtype=np.uint8)
@@ -53,7 +56,7 @@ def range_header(header: str, path: Path) -> str:
 
 
 def stack_paths(
-    profile: Profile | ModelSummary, paths: Sequence[Path], headers: Sequence[str], *, match_only: bool = False
+    profile: "Profile | ModelSummary", paths: Sequence[Path], headers: Sequence[str], *, match_only: bool = False
 ) -> Alignment:
     """A row for each path, and a PP line for each that has posteriors.
 

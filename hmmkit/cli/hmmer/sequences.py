@@ -1,11 +1,13 @@
 """hmmalign and hmmemit."""
 
-from hmmkit.cli.align import align, only_model, write_aligned
+from itertools import islice
+
+from hmmkit.cli.align import align, write_alignment_of
 from hmmkit.cli.emit import emit
-from hmmkit.cli.hmmer.inputs import alignment_format, asserted, library_path
+from hmmkit.cli.hmmer.inputs import alignment_format, asserted, library_path, read_profiles
 from hmmkit.cli.hmmer.program import ALPHABET_FLAGS, SEED, Call, Flag, program, shared
 from hmmkit.errors import InputError
-from hmmkit.model.profile import Profile
+from hmmkit.io.sink import open_output
 
 _EMIT_MODES = {
     "--local": ["--mode", "local"],
@@ -28,14 +30,15 @@ _EMIT_MODES = {
 def hmmalign(call: Call) -> None:
     alphabet = call.at_most_one(*ALPHABET_FLAGS)
     own = ["--outformat", alignment_format(call, "--outformat") or "stockholm", "--cpu", str(call.threads)]
-    with align.make_context("hmmkit align", [*call.passed_to("align"), *own, "--", *call.operands]) as context:
-        settings = dict(context.params)
-        model = only_model(library_path(settings.pop("model_file")))
-        if not isinstance(model, Profile):
-            raise InputError(f"{model.name} is a general model; use `hmmkit align`")
-        if alphabet and alphabet != f"--{model.alphabet.name}":
-            raise InputError(f"{model.name} has the {model.alphabet.name} alphabet; leave out {alphabet}")
-        write_aligned(model, asserted(call, "--informat", settings.pop("sequences")), **settings)
+    model_file, sequences = call.operands
+    settings = align.make_context("hmmkit align", [*call.passed_to("align"), *own, "--", *call.operands]).params
+    profile, *others = islice(read_profiles(model_file), 2)
+    if others:
+        raise InputError(f"{model_file} holds several models; pull one out with hmmfetch")
+    if alphabet and alphabet != f"--{profile.alphabet.name}":
+        raise InputError(f"{profile.name} has the {profile.alphabet.name} alphabet; leave out {alphabet}")
+    with open_output(settings["output"]) as out:
+        write_alignment_of(out, profile, asserted(call, "--informat", sequences), settings)
 
 
 @program(
