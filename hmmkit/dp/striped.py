@@ -53,7 +53,7 @@ class StripedScorer:
         if not (
             self._tables.is_local and self._can_scale(targets) and np.isfinite(targets.flanks[:, LOOP]).all()
         ):
-            # Only Backward can tell whether scaled floats sufficed, and that is still cheaper than logarithms.
+            # Only Backward can tell whether scaled floats sufficed. It is still cheaper than logarithms.
             return self._in_either_range(self._checked_scores, targets).scores
         scores = self._scores(_SCALED, targets)
         doubtful = ~np.isfinite(scores) | (
@@ -71,7 +71,7 @@ class StripedScorer:
         return _Scores(scores)
 
     def _can_scale(self, targets: Targets) -> bool:
-        """Scaled kernels raise MM and MD to 2^-40, which matters unless a path can end and begin again for less."""
+        """Scaled kernels raise MM and MD to 2^-40, which is harmless if a path can restart for less."""
         if self._tables.is_local and np.isfinite(targets.flanks[:, AGAIN]).all():
             return True
         transitions = self._tables.transitions

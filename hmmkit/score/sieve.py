@@ -17,6 +17,9 @@ from hmmkit.model.profile import Profile
 from hmmkit.score.scanner import Filters
 from hmmkit.stats.extreme_values import gumbel_threshold
 
+_LONGEST_FILTERED = 100_000
+"""HMMER refuses longer targets, and the filters would lose clear hits in them, so they all pass."""
+
 
 class PreparedProfile:
     """A calibrated profile, and the tables that the later stages need, made when they are first used."""
@@ -79,6 +82,7 @@ class Sieve:
             self._pack = Pack([UngappedProfile(match) for match in matches], self._engine)
         diagonals = self._pack.best_diagonals(targets)
         surpluses = diagonals - move_costs(targets.lengths).astype(np.int16)
+        surpluses[:, targets.lengths > _LONGEST_FILTERED] = np.iinfo(np.int16).max
         for model, ungapped, best, surplus in zip(
             models, self._pack.profiles, diagonals, surpluses, strict=True
         ):
@@ -100,6 +104,7 @@ class Sieve:
             return Survivors(model, chosen, np.zeros(0), tally)
 
         scores, nulls = ungapped.filter_scores(targets, best, engine), null_length_scores(targets.lengths)
+        scores[targets.lengths > _LONGEST_FILTERED] = np.inf
         needed = gumbel_threshold(filters.ungapped, statistics.ungapped) * LN2
         passed = (scores - nulls >= needed) & (targets.lengths > 0)
         tally.passed_ungapped = int(np.count_nonzero(passed))

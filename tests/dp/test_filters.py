@@ -1,0 +1,143 @@
+"""The filters: numpy against direct definitions, and each vector target against numpy."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from hmmkit.arrays import offsets_of
+from hmmkit.dp.engine import NUMPY
+from hmmkit.dp.filters import CompositionFilter, viterbi_filter
+from hmmkit.dp.linkage import cluster_segments
+from hmmkit.dp.tables import Stretches, local_tables, match_scores, null_length_scores
+from hmmkit.dp.ungapped import Pack, UngappedProfile, move_costs, plan_packs
+from hmmkit.model.alphabet import AMINO, DNA
+from tests.samples import gapless_member, random_profile, random_residues
+
+AROUND_THE_LANES = [1, 2, 7, 8, 9, 15, 16, 17, 31, 32, 33, 63, 64, 65, 130]
+
+
+def stretches_of(sequences):
+    lengths = np.array([len(sequence) for sequence in sequences])
+    return Stretches(np.concatenate(sequences), offsets_of(lengths)[:-1], lengths)
+
+
+def weak_and_strong(rng, profile):
+    """Unrelated targets, repeats of pieces, a piece with a long deletion, and a member that saturates."""
+    member, third = gapless_member(rng, profile), max(profile.length // 3, 1)
+    unrelated = [random_residues(rng, length, profile.alphabet) for length in (1, 2, 30, 61)]
+    pieces = [np.tile(member[-size:], 3) for size in (6, 12)]
+    gapped = np.concatenate([member[third - 1 :][:12], member[2 * third :][:12]])
+    odd = np.concatenate([member[:9], profile.alphabet.encode("X*B"), member[:9]])
+    return stretches_of([*unrelated, *pieces, gapped, odd, member])
+
+
+def test_the_best_diagonal_is_the_best_sum_of_any_run():
+    rng = np.random.default_rng(0)
+    profile = UngappedProfile(match_scores(random_profile(rng, 8)))
+    sequences = [random_residues(rng, length) for length in range(1, 12)]
+    cells = [profile.scores[residues].astype(int) for residues in sequences]
+    wanted = [
+        max(0, *(each[i:, k:].diagonal().cumsum().max() for i, k in np.ndindex(each.shape))) for each in cells
+    ]
+    assert Pack([profile], NUMPY).best_diagonals(stretches_of(sequences))[0].tolist() == wanted
+
+
+def test_a_chain_adds_diagonals_and_pays_for_each_restart(engine):
+    profile = UngappedProfile(np.where(np.eye(20, 6), 2, -20.0))
+    targets = stretches_of([AMINO.encode("ACDEFGWWACDEFG")])
+    one = 6 * round(2 * 3 / np.log(2))
+    restart = round(3 * np.log2(21)) + 3 + round(3 * np.log2(17 / 3))
+    assert profile.best_chains(targets, engine).tolist() == [2 * one - restart]
+
+
+@pytest.mark.parametrize("alphabet", [AMINO, DNA], ids=lambda alphabet: alphabet.name)
+def test_packed_models_score_as_they_do_alone(compiled_engine, alphabet):
+    rng = np.random.default_rng(1)
+    profiles = [
+        random_profile(rng, nodes, alphabet) for nodes in (*AROUND_THE_LANES, 174, 350, 351, 702, 720)
+    ]
+    members = [gapless_member(rng, profile) for profile in profiles]
+    across = [np.concatenate([a[-40:], b[:20]]) for a, b in zip(members[1:], members, strict=False)]
+    around_band_edges = [members[-1][middle - 8 : middle + 8] for middle in range(16, 710, 16)]
+    targets = stretches_of([*across, *around_band_edges, members[-3][:200], members[0][:0]])
+    ungapped = [UngappedProfile(match_scores(profile)) for profile in profiles]
+    wanted = Pack(ungapped, NUMPY).best_diagonals(targets)
+    assert wanted.max() == 255 or alphabet is DNA
+    packs = plan_packs([profile.length for profile in profiles], compiled_engine)
+    assert sorted(number for pack in packs for number in pack) == list(range(len(profiles)))
+    for pack in [*packs, *([number] for number in range(len(profiles)))]:
+        found = Pack([ungapped[number] for number in pack], compiled_engine).best_diagonals(targets)
+        assert np.array_equal(found, wanted[pack])
+
+
+@pytest.mark.parametrize("nodes", AROUND_THE_LANES)
+def test_filters_agree_with_numpy(compiled_engine, nodes):
+    rng = np.random.default_rng(nodes)
+    profile = random_profile(rng, nodes)
+    tables, targets = local_tables(profile), weak_and_strong(rng, profile)
+    ungapped, composition = UngappedProfile(tables.match), CompositionFilter(profile)
+    assert np.array_equal(
+        ungapped.best_chains(targets, compiled_engine), ungapped.best_chains(targets, NUMPY)
+    )
+    assert composition.scores(targets, compiled_engine) == approx(composition.scores(targets, NUMPY))
+
+    wanted, found = viterbi_filter(tables, targets, NUMPY), viterbi_filter(tables, targets, compiled_engine)
+    saturated = np.isinf(found)
+    assert found[~saturated] == approx(wanted[~saturated], abs=0.02)
+    assert (wanted[saturated] > 30).all()
+    for margin in -0.05, 0.05:
+        enough = np.minimum(wanted, 20) + margin
+        assert np.array_equal(
+            viterbi_filter(tables, targets, compiled_engine, enough) >= enough, wanted >= enough
+        )
+
+
+def test_the_composition_filter_sums_both_states_paths(engine):
+    profile, residues = random_profile(np.random.default_rng(2), 24), AMINO.encode("WACWKC")
+    odds = [np.ones(20), profile.composition() / AMINO.background]
+    steps = np.array([[6 / 7, 1 / 7], [1 / 4, 3 / 4]])
+    total = sum(
+        (0.999, 0.001)[path[0]]
+        * steps[path[:-1], path[1:]].prod()
+        * np.prod([odds[state][residue] for state, residue in zip(path, residues, strict=True)])
+        for path in product((0, 1), repeat=6)
+    )
+    assert CompositionFilter(profile).scores(stretches_of([residues]), engine) == approx([np.log(total)])
+
+
+def test_the_composition_filter_does_not_overflow(compiled_engine):
+    profile = random_profile(np.random.default_rng(3), 3)
+    favourite = (profile.composition() / AMINO.background).argmax()
+    profile.match = np.tile(profile.match, (100, 1))
+    profile.stated_composition = np.eye(20)[favourite]
+    targets, composition = (
+        stretches_of([np.full(1501, favourite, dtype=np.uint8)]),
+        CompositionFilter(profile),
+    )
+    assert composition.scores(targets, NUMPY)[0] > 2000
+    assert composition.scores(targets, compiled_engine) == approx(composition.scores(targets, NUMPY))
+
+
+@pytest.mark.parametrize("bits", [-9.0, -6.2, -4.4, -2.1])
+def test_no_diagonal_that_passes_is_below_the_least_surplus(bits):
+    profile = UngappedProfile(np.zeros((20, 150)))
+    lengths, best = np.arange(1, 3000)[:, None], np.arange(256).astype(np.uint8)
+    moves = move_costs(lengths)
+    passes = profile.log_odds(best, moves) - null_length_scores(lengths) >= bits * np.log(2)
+    assert 0 <= (best - moves)[passes].min() - profile.least_surplus(bits) <= 1
+
+
+def test_clusters_link_through_their_members(engine):
+    drifting = [(1 + shift, 50 + shift, 1, 50) for shift in (0, 4, 8)]
+    other_end_of_the_model, next_repeat = (8, 50, 60, 102), (51, 100, 1, 50)
+    segments = np.array([*drifting[:2], other_end_of_the_model, drifting[2], next_repeat])
+    assert cluster_segments(segments, engine).tolist() == [0, 0, 2, 0, 4]
+
+
+def test_clusters_agree_with_numpy(compiled_engine):
+    rng = np.random.default_rng(4)
+    first, node, size = np.sort(rng.integers(1, 90, 400)), rng.integers(1, 9, 400), rng.integers(0, 30, 400)
+    segments = np.column_stack([first, first + size, node, node + size + rng.integers(0, 3, 400)])
+    assert np.array_equal(cluster_segments(segments, compiled_engine), cluster_segments(segments, NUMPY))
