@@ -1,6 +1,7 @@
 """The entry point: it finds the command, and turns whatever goes wrong into one line and an exit status."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -162,6 +163,9 @@ def _terminate(number: int, _frame: object) -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for variable in _BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by the shell
+            setattr(sys, name, io.StringIO())
     # Imports and searches make many objects and few cycles.
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     for name in ("SIGTERM", "SIGHUP"):

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from hmmkit.cli.progress import set_quiet
-from hmmkit.dp.engine import VECTOR_BYTES, Engine, select_engine
+from hmmkit.dp.engine import VECTOR_BYTES, Engine, reuse_freed_memory, select_engine
 from hmmkit.io.tables import TABLE_FORMATS
 from hmmkit.parallel import available_cores
 
@@ -43,7 +43,10 @@ def _threads(_context: click.Context, _option: click.Parameter, count: int | Non
 
 
 def _engine(context: click.Context, _option: click.Parameter, name: str) -> Engine:
-    return Engine(name) if context.resilient_parsing else select_engine(name)
+    if context.resilient_parsing:
+        return Engine(name)
+    reuse_freed_memory()
+    return select_engine(name)
 
 
 output_option = click.option(

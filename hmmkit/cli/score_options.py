@@ -9,8 +9,10 @@ import click
 from hmmkit.cli.options import FILE, NumberRange, given_options
 from hmmkit.cli.score_output import Presentation, refuse_together
 from hmmkit.cli.sections import Decorator, section
+from hmmkit.errors import warn
 from hmmkit.model.genetic_code import Strands
 from hmmkit.model.results import Cut
+from hmmkit.model.scoring import Scoring
 from hmmkit.score.plan import SearchSettings, Translation
 from hmmkit.score.scanner import Filters, SearchOptions
 from hmmkit.score.shards import Shard
@@ -182,6 +184,9 @@ def _thresholds(given: Mapping[str, Any]) -> Thresholds:
             return Cut(score=score)
         return None if evalue is None else Cut(evalue=evalue)
 
+    curated = next((name[-2:].upper() for name in _CURATED if given[name]), None)
+    if curated and given["scoring"] != Scoring():
+        warn(f"{curated} cut-offs are set for the default scoring, and these scores are on another scale")
     table = None
     if given["cutoffs"] is not None:
         from hmmkit.io.cutoffs import read_cutoffs
@@ -193,7 +198,7 @@ def _thresholds(given: Mapping[str, Any]) -> Thresholds:
         included_hit=cut("included_hit") or INCLUDED,
         included_domain=cut("included_domain") or INCLUDED,
         sigma=given["sigma"],
-        curated=next((name[-2:].upper() for name in _CURATED if given[name]), None),
+        curated=curated,
         table=table,
         fallback=cut("fallback"),
         targets=given["targets_assumed"],

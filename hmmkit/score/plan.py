@@ -125,9 +125,13 @@ class Plan:
 def _with_filters(settings: SearchSettings, finds_loci: bool) -> SearchOptions:
     filters = settings.options.filters
     if finds_loci and filters == Filters():
-        from hmmkit.score.genome import FILTERS
+        from hmmkit.score import genome
 
-        filters = FILTERS
+        filters = genome.FILTERS
+    elif settings.options.scoring.sensitive and filters == Filters():
+        from hmmkit.score import sensitive
+
+        filters = sensitive.FILTERS
     return replace(settings.options, filters=filters and filters._replace(**settings.filter_changes))
 
 
