@@ -1,4 +1,4 @@
-"""What an alignment says without a model: its profile, consensus and sum-of-pairs score (Pedersen 2001, 2)."""
+"""An alignment's frequency profile, consensus and sum-of-pairs score (Pedersen 2001, section 2)."""
 
 from dataclasses import dataclass
 from functools import cached_property

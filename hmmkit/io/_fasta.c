@@ -11,24 +11,40 @@ typedef struct {
     int64_t capacity, count, residue_count, header_bytes;
 } Records;
 
-static bool is_space(uint8_t character) { return character == ' ' || (character >= '\t' && character <= '\r'); }
+typedef struct {
+    const uint8_t *table;
+    const uint16_t *pairs;
+    int stop;
+} Tables;
 
-/* Returns false if some character is not a residue. */
-static bool translate(const uint8_t *restrict line, size_t length, const uint8_t *restrict table, uint8_t *restrict out)
+static bool takes_residues(const Records *records)
 {
-    uint64_t seen = 0;
-    size_t i = 0;
-    for (; i + 4 <= length; i += 4) {
-        uint8_t a = table[line[i]], b = table[line[i + 1]], c = table[line[i + 2]], d = table[line[i + 3]];
-        out[i] = a, out[i + 1] = b, out[i + 2] = c, out[i + 3] = d;
-        seen |= a | b | c | d;
-    }
-    for (; i < length; i++) seen |= out[i] = table[line[i]];
-    return seen < NOT_RESIDUE;
+    return records->count && records->faults[records->count - 1] == NO_FAULT;
 }
 
-/* A line with more than residues. Returns its first stray character, or NULL. */
-static const uint8_t *add_untidy_line(Records *records, const uint8_t *at, const uint8_t *end, const uint8_t *table)
+static bool is_space(uint8_t character) { return character == ' ' || (character >= '\t' && character <= '\r'); }
+
+/* Translates characters, eight at a time, up to the first that is not a residue. Returns how many that is.
+ * `pairs` does for two characters what `table` does for one. The text must end with a newline. */
+static size_t translate(const uint8_t *text, size_t size, const Tables *tables, uint8_t *restrict out)
+{
+    size_t done = 0;
+    for (; done + 8 <= size; done += 8) {
+        unsigned seen = 0;
+        for (size_t i = done; i < done + 8; i += 2) {
+            uint16_t characters, codes;
+            memcpy(&characters, text + i, 2);
+            seen |= codes = tables->pairs[characters];
+            memcpy(out + i, &codes, 2);
+        }
+        if (seen & (NOT_RESIDUE << 8 | NOT_RESIDUE)) break;
+    }
+    while ((out[done] = tables->table[text[done]]) < NOT_RESIDUE) done++;
+    return done;
+}
+
+/* Returns the first stray character of the line, or NULL. */
+static const uint8_t *add_residues(Records *records, const uint8_t *at, const uint8_t *end, const uint8_t *table)
 {
     while (at < end && (table[*at] == DIGIT || table[*at] == BLANK)) at++;
     while (at < end && (table[end[-1]] == DIGIT || table[end[-1]] == BLANK)) end--;
@@ -58,25 +74,35 @@ static void open_record(Records *records, const uint8_t *header, const uint8_t *
     records->faults[records->count++] = header == end ? position : NO_FAULT;
 }
 
+static void add_untidy_line(Records *records, const uint8_t *text, const uint8_t *at, const uint8_t *end,
+                            const Tables *tables)
+{
+    while (at < end && is_space(*at)) at++;
+    if (*at == '>' && records->count < records->capacity) {
+        close_record(records, tables->stop);
+        open_record(records, at + 1, end, at - text);
+    } else if (takes_residues(records) && tables->table[*at] != COMMENT) {
+        const uint8_t *stray = add_residues(records, at, end, tables->table);
+        if (stray) records->faults[records->count - 1] = stray - text;
+    }
+}
+
 /* Returns the number of lines. */
-static int64_t parse(const uint8_t *text, size_t size, const uint8_t *table, int stop, Records *records)
+static int64_t parse(const uint8_t *text, size_t size, const Tables *tables, Records *records)
 {
     int64_t lines = 0;
-    for (const uint8_t *at = text, *end; (end = memchr(at, '\n', text + size - at)); at = end + 1, lines++) {
-        while (at < end && is_space(*at)) at++;
-        if (*at == '>' && records->count < records->capacity) {
-            close_record(records, stop);
-            open_record(records, at + 1, end, at - text);
-        } else if (!records->count || table[*at] == COMMENT || records->faults[records->count - 1] != NO_FAULT) {
-            continue;
-        } else if (translate(at, end - at, table, records->residues + records->residue_count)) {
+    for (const uint8_t *at = text, *end; at < text + size; at = end + 1, lines++) {
+        end = at;
+        if (*at != '>' && takes_residues(records))
+            end += translate(at, text + size - at, tables, records->residues + records->residue_count);
+        if (*end == '\n') {
             records->residue_count += end - at;
         } else {
-            const uint8_t *stray = add_untidy_line(records, at, end, table);
-            if (stray) records->faults[records->count - 1] = stray - text;
+            end = memchr(end, '\n', text + size - end);
+            add_untidy_line(records, text, at, end, tables);
         }
     }
-    close_record(records, stop);
+    close_record(records, tables->stop);
     return lines;
 }
 
@@ -117,8 +143,11 @@ BINDING(digitise)
     Call call = begin_call(args);
     Py_ssize_t size = ANY_SIZE, capacity = ANY_SIZE;
     const uint8_t *text = take_input(&call, UINT8, &size);
-    const uint8_t *table = take_input(&call, UINT8, SIZE(256));
-    int stop = take_integer(&call, 0, 255);
+    require(&call, !text || !size || text[size - 1] == '\n', "must end with a newline");
+    Tables tables = {.table = take_input(&call, UINT8, SIZE(256))};
+    require(&call, !tables.table || tables.table['\n'] >= NOT_RESIDUE, "a newline is no residue");
+    tables.pairs = take_input(&call, INT16, SIZE(256 * 256));
+    tables.stop = take_integer(&call, 0, 255);
     Records records = {0};
     records.faults = take_output(&call, INT64, &capacity);
     records.capacity = capacity;
@@ -127,7 +156,7 @@ BINDING(digitise)
     records.headers = take_output(&call, UINT8, &size);
     records.header_offsets = take_output(&call, INT64, SIZE(capacity + 1));
     int64_t lines = 0;
-    if (ready(&call)) WITHOUT_GIL(lines = parse(text, size, table, stop, &records));
+    if (ready(&call)) WITHOUT_GIL(lines = parse(text, size, &tables, &records));
     return end_call_with_integer(&call, lines);
 }
 

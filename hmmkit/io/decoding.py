@@ -16,6 +16,7 @@ _PACKED_PIECE_BYTES = 1 << 18
 _SNIFFED_BYTES = 512
 _MOST_LAYERS = 3
 
+BINARY_MODEL_MAGIC = b"\xba\xed\xed\xe8"
 _COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "xz": rb"\xfd7zXZ\x00"}
 _FOREIGN = {
     b"\x28\xb5\x2f\xfd": "is compressed with Zstandard; pipe it through `zstd -dc`",
@@ -32,9 +33,6 @@ _WIDE_ENCODINGS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _LOOKALIKES = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2028": "\n", "\u2029": "\n"}
-_WINDOWS_1252 = {
-    code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)
-}  # fmt: skip
 
 
 class DecodingError(Exception):
@@ -46,11 +44,16 @@ def text_pieces(stored: Pieces) -> Pieces:
     for _ in range(_MOST_LAYERS):
         if method := next((name for name, magic in _COMPRESSIONS.items() if re.match(magic, head)), None):
             head, pieces = peek(_decompressed(pieces, method), _SNIFFED_BYTES)
+    if head.startswith(BINARY_MODEL_MAGIC):
+        from hmmkit.io.hmmer_binary import as_text
+
+        yield from as_text(pieces)
+        return
     _refuse_foreign(head)
     if encoding := _wide_encoding(head):
         head, pieces = peek(_transcoded(pieces, encoding), _SNIFFED_BYTES)
     if b"\0" in head.rstrip(b"\0") or head.startswith(b"\0"):
-        raise DecodingError("is binary, not text; for a pressed library, give the .hmm file itself")
+        raise DecodingError("is binary, not text; for a pressed library, give its .hmm or .h3m file")
     yield from _tidied(pieces)
 
 
@@ -69,7 +72,7 @@ def decode(text: bytes) -> str:
     try:
         return text.decode()
     except UnicodeDecodeError:
-        return text.decode("latin-1").translate(_WINDOWS_1252)
+        return text.decode("cp1252", "replace")
 
 
 def _refuse_foreign(head: bytes) -> None:

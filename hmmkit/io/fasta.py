@@ -4,6 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.arrays import ByteArray, IntArray, offsets_of
 from hmmkit.io.compiled import compiled
@@ -55,8 +56,8 @@ def digitise(text: bytes, alphabet: Alphabet) -> tuple[Records, int]:
     residues, headers = np.empty(len(text), dtype=np.uint8), np.empty(len(text), dtype=np.uint8)
     offsets, header_offsets = np.zeros((2, count + 1), dtype=np.int64)
     faults = np.empty(count, dtype=np.int64)
-    table, stop = _character_table(alphabet), _stop_code(alphabet)
-    lines = kernel.digitise(text, table, stop, faults, residues, offsets, headers, header_offsets)
+    tables = _character_table(alphabet), _pair_table(alphabet), _stop_code(alphabet)
+    lines = kernel.digitise(text, *tables, faults, residues, offsets, headers, header_offsets)
     kept_headers = Headers(headers[: header_offsets[-1]].tobytes(), header_offsets)
     return Records(residues[: offsets[-1]], offsets, kept_headers, faults), lines
 
@@ -111,6 +112,13 @@ def _character_table(alphabet: Alphabet) -> bytes:
             if table[character] == INVALID:
                 table[character] = code
     return bytes(table)
+
+
+@cache
+def _pair_table(alphabet: Alphabet) -> NDArray[np.int16]:
+    """The two bytes that stand for each two bytes of text."""
+    table = np.frombuffer(_character_table(alphabet), dtype=np.uint8).astype(np.uint16)
+    return (table[:, None] << 8 | table).astype(np.int16)
 
 
 def _stop_code(alphabet: Alphabet) -> int:

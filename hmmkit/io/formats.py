@@ -23,7 +23,7 @@ _SIGNATURES = {
     "hmmer2": rb"HMMER2\.",
     "stockholm": rb"(?i:#\s*STOCKHOLM\s+\d)|#=G[FSCR]\s",
     "json": rb"\{\s*[\"'}/\w]|\[\s*[\[\]{]",
-    "fastq": rb"@.*\n(?:[^+\n]*\n)+?\+",
+    "fastq": rb"@.*\n\s*+[A-Za-z*.+-]++[ \t]*$",
     "genbank": rb"LOCUS\s",
     "uniprot": rb"ID   .*\bAA\.[ \t]*$",
     "embl": rb"ID   .*;",

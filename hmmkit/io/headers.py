@@ -1,7 +1,6 @@
 """The headers of many sequences, kept as bytes: a search looks at very few of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import overload
 
 import numpy as np
@@ -15,12 +14,11 @@ _NAMES_PER_CHECK = 1 << 17
 _NAMES_REMEMBERED = 1 << 22
 
 
-@dataclass(frozen=True, eq=False)
 class Headers(Sequence[str]):
     """Header i is `text[offsets[i]:offsets[i + 1]]`."""
 
-    text: bytes
-    offsets: IntArray
+    def __init__(self, text: bytes, offsets: IntArray) -> None:
+        self.text, self.offsets = text, offsets
 
     @classmethod
     def joined(cls, parts: Sequence["Headers"]) -> "Headers":

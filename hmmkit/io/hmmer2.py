@@ -55,7 +55,6 @@ def parse_hmmer2(record: Record) -> Profile:
     profile = Profile(
         header.name, alphabet, normalised(match), normalised(insert), transitions, **header.fields
     )
-    profile.notes = [note for note in profile.notes if note[0] not in _HMMER2_ONLY]
     _annotate(profile, header, rows)
     return profile
 
@@ -100,6 +99,12 @@ def _core_transitions(record: Record, begin: list[float], steps: FloatArray, lin
 
 
 def _annotate(profile: Profile, header: Header, rows: list[tuple[int, list[str]]]) -> None:
+    commands = enumerate((text for tag, text in profile.notes if tag == "COM"), 1)
+    profile.notes = [note for note in profile.notes if note[0] not in (*_HMMER2_ONLY, "COM")]
+    profile.notes += [
+        ("COM", text if text.startswith("[") else f"[{number}] {text}") for number, text in commands
+    ]
+    profile.checksum = None  # HMMER 3 computes another
     columns = ["".join(words[profile.alphabet.size + 1 :][:1]) for _, words in rows[1:-1:3]]
     if "MAP" in header.flags and all(
         column.isascii() and column.isdigit() and len(column) < 10 for column in columns

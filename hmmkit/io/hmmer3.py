@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.arrays import ByteArray, FloatArray, IntArray
+from hmmkit.errors import InputError
 from hmmkit.io.compiled import compiled
 from hmmkit.io.hmmer_header import parse_header
 from hmmkit.io.hmmer_records import Record
 from hmmkit.io.probabilities import ROUNDING, Normaliser
 from hmmkit.io.source import excerpt
-from hmmkit.model.profile import DD, DM, MD, MI, MM, TRANSITION_GROUPS, Profile
+from hmmkit.model.profile import DM, IM, MD, MI, MM, TRANSITION_GROUPS, Profile
 
 MARKS = {
     **{f"HMMER3/{version}": ("RF", "CS") for version in "abcd"},
@@ -62,7 +64,7 @@ def parse_hmmer3(record: Record) -> Profile:
         body.match,
         body.insert,
         body.transitions,
-        stated_composition=body.composition if body.composition.any() else None,
+        stated_composition=body.composition if abs(body.composition.sum() - 1) <= ROUNDING else None,
         node_notes={
             tag: row.tobytes().decode()
             for tag, row in zip(tags, body.marks, strict=True)
@@ -148,21 +150,27 @@ def _mend(record: Record, name: str, body: Body) -> None:
     """Makes every distribution sum to 1, within the rounding of the file."""
     steps = body.transitions
     # Node 0 has no delete state, and after the last node there is none.
-    steps[[0, -1], DM], steps[[0, -1], DD] = 1, 0
+    steps[0, DM:] = steps[-1, DM:] = 1, 0
     steps[-1, MM] += steps[-1, MD]
     steps[-1, MD] = 0
     # Some programs write no emissions for an insert state that nothing enters.
     if steps[-1, MI] == 0 and not body.insert[-1].any():
         body.insert[-1] = 1 / body.insert.shape[1]
-    normaliser = Normaliser()
-    for what, rows, row_of_first in _distributions(body):
+    emitted = (np.einsum("ij->i", table) for table in (body.match, body.insert))
+    sums = np.concatenate([*emitted, np.add.reduceat(steps, (MM, IM, DM), axis=1).ravel()])
+    if sums.min() < 1 - ROUNDING or sums.max() > 1 + ROUNDING:
+        normaliser = Normaliser()
+        for what, rows, first_line in _distributions(body):
+            normaliser.mend(rows, partial(_describe, record, name, what, first_line))
+    if not steps[:, IM].all() and (is_trap := (steps[:, IM] == 0) & (steps[:, MI] > 0)).any():
+        culprit = _describe(record, name, "transitions", 1, int(is_trap.argmax()))
+        raise InputError(f"{culprit} never leave the insert state")
 
-        def describe(row: int, what: str = what, row_of_first: int = row_of_first) -> str:
-            lines = [line for line, words in record.rows() if words[0] != "COMPO"]
-            place = record.source.place(lines[3 * row + row_of_first])
-            return f"{place}: the {what} of node {row + row_of_first // 2} of {excerpt(name)}"
 
-        normaliser.mend(rows, describe)
+def _describe(record: Record, name: str, what: str, first_line: int, row: int) -> str:
+    lines = (line for line, words in record.rows() if words[0] != "COMPO")
+    place = record.source.place(next(islice(lines, 3 * row + first_line, None)))
+    return f"{place}: the {what} of node {row + first_line // 2} of {excerpt(name)}"
 
 
 def _distributions(body: Body) -> Iterator[tuple[str, FloatArray, int]]:

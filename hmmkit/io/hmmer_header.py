@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,16 +26,16 @@ _OLD_STATISTICS = ("VLAMBDA", "VMU", "FTAU")
 _EARLY_NOTES = ("DATE", "COM")
 
 
-@dataclass
 class Header:
-    name: str = ""
-    nodes: int = 0
-    alphabet: Alphabet | None = None
-    flags: set[str] = field(default_factory=set)
-    """Those of FLAG_TAGS that say yes."""
-    fields: dict[str, Any] = field(default_factory=lambda: {"cutoffs": {}, "fits": {}, "notes": []})
-    """Arguments for `Profile`."""
-    statistics: dict[str, list[float]] = field(default_factory=dict)
+    def __init__(self) -> None:
+        self.name = ""
+        self.nodes = 0
+        self.alphabet: Alphabet | None = None
+        self.flags: set[str] = set()
+        """Those of FLAG_TAGS that say yes."""
+        self.fields: dict[str, Any] = {"cutoffs": {}, "fits": {}, "notes": []}
+        """Arguments for `Profile`."""
+        self.statistics: dict[str, list[float]] = {}
 
 
 def parse_header(record: Record) -> tuple[Header, Alphabet]:
@@ -84,7 +83,7 @@ def _take(header: Header, tag: str, text: str) -> None:
             raise ValueError("expected yes or no")
         header.flags |= {tag} if text.lower() == "yes" else set()
     elif tag == "NAME":
-        header.name = one_word(text)
+        header.name = "".join(text.split()[:1])
     elif tag == "LENG":
         header.nodes = _integer(text)
         if not 1 <= header.nodes <= limits.MODEL_NODES:
@@ -103,7 +102,7 @@ def _take_field(fields: dict[str, Any], tag: str, text: str) -> None:
     if tag in _TEXT_FIELDS:
         fields[_TEXT_FIELDS[tag]] = text or None
     elif tag in _INTEGER_FIELDS:
-        fields[_INTEGER_FIELDS[tag]] = _integer(text)
+        fields[_INTEGER_FIELDS[tag]] = _integer(text) or (0 if tag == "CKSUM" else None)
     elif tag in CUTOFF_TAGS:
         fields["cutoffs"][tag] = parse_cutoffs(text)
     elif tag == "EFFN":
@@ -119,7 +118,7 @@ def _take_field(fields: dict[str, Any], tag: str, text: str) -> None:
             raise ValueError("expected frequencies")
         is_normalised = abs(frequencies.sum() - 1) < 1e-6
         fields["training_composition"] = frequencies if is_normalised else normalised(frequencies)
-    else:
+    elif text:
         fields["notes"].append((tag, text))
 
 

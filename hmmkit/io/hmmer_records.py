@@ -9,8 +9,8 @@ from hmmkit.io import limits
 from hmmkit.io.decoding import decode
 from hmmkit.io.source import Source, decoded_lines, excerpt
 
-_START = re.compile(rb"^[ \t]*(HMMER[23]\S*).*\n", re.MULTILINE)
-_TABLE = re.compile(rb"\n[ \t]*HMM[ \t]+(.*)\n\s*m->m.*\n")
+_START = re.compile(rb"(?:^|(?<=//))[ \t]*+(HMMER[23]\S*+).*\n", re.MULTILINE)
+_TABLE = re.compile(rb"\n[ \t]*+HMM[ \t]++(.*+)\n\s*+m->m.*\n")
 _END = re.compile(rb"^[ \t]*//", re.MULTILINE)
 
 
@@ -35,7 +35,7 @@ class Record(NamedTuple):
 
     def word_after(self, tag: str) -> str | None:
         lines = (line.split() for line in self.header if tag in line)
-        return next(("_".join(words[1:]) for words in lines if words[0] == tag), None)
+        return next((words[1] for words in lines if words[0] == tag and words[1:]), None)
 
     def error(self, message: str, line: int) -> InputError:
         return self.source.error(message, line)
@@ -44,7 +44,7 @@ class Record(NamedTuple):
 def read_records(source: Source) -> Iterator[Record]:
     """The caller adds the lines of each body to `source.line_number`: its parser counts them in passing."""
     is_first = True
-    for chunk in source.chunks(b"//\n", limits.MODEL_BYTES, "model"):
+    for chunk in source.chunks(b"\nHMMER", limits.MODEL_BYTES, "model"):
         position = 0
         while start := _START.search(chunk, position):
             _skip(source, chunk[position : start.start()], is_title=is_first)

@@ -81,8 +81,9 @@ class Source:
         for piece in self._pieces:
             found = piece.rfind(boundary)
             if found >= 0:
-                yield b"".join([*held, memoryview(piece)[: found + after]])
-                held, held_bytes, piece = [], 0, piece[found + after :]
+                held.append(memoryview(piece)[: found + after])
+                yield _emptied(held)
+                held_bytes, piece = 0, piece[found + after :]
             held.append(piece)
             held_bytes += len(piece)
             if held_bytes > limit:
@@ -90,9 +91,8 @@ class Source:
                     f"a {unit} is longer than the limit of {limit >> 20} MiB", self.line_number + 1
                 )
         if held_bytes:
-            rest = b"".join([*held, b"" if bytes(held[-1]).endswith(b"\n") else b"\n"])
-            held.clear()
-            yield rest
+            held.append(b"" if piece.endswith(b"\n") else b"\n")
+            yield _emptied(held)
 
     def lines(self) -> Iterator[str]:
         """Without their line ends. `line_number` follows."""
@@ -166,6 +166,13 @@ def decoded_lines(text: bytes) -> list[str]:
 def excerpt(text: str) -> str:
     """The user's text as a message may show it: short, and with no control characters."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _emptied(parts: list[bytes | memoryview]) -> bytes:
+    """Joined, and let go of, so that a chromosome is not in memory twice."""
+    whole = b"".join(parts)
+    parts.clear()
+    return whole
 
 
 def _unreadable(name: str, error: OSError) -> InputError:

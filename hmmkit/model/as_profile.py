@@ -64,5 +64,5 @@ def _places(model: GeneralModel) -> list[tuple[str, int]]:
 
 def _refusal(model: GeneralModel, cause: str) -> InputError:
     return InputError(
-        f"{model.name} has {cause}, so it is not a Plan 7 profile with states M1, I1, D1, ...; keep it as JSON"
+        f"{model.name} has {cause}, so it is not a profile with states M1, I1, D1, ...; keep it as JSON"
     )

@@ -25,6 +25,8 @@ def is_surely_nucleic(characters: ByteArray | bytes) -> bool:
     counts = _letter_counts(characters)
     bases = [_total(counts, base) for base in ("A", "C", "G", "TU")]
     others = counts.sum() - sum(bases) - _total(counts, "NX")
+    if _total(counts, "N") >= 1000 and not others:  # a chromosome may start with millions of them
+        return True
     return sum(bases) >= 40 and min(bases) >= 0.04 * sum(bases) and bool(others <= 0.02 * sum(bases))
 
 
