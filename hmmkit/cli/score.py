@@ -15,6 +15,8 @@ from hmmkit.cli.options import (
     scheduler_option,
     seed_option,
 )
+from hmmkit.cli.probe_options import probe_options
+from hmmkit.cli.score_iterate import check_iteration, iterate_options, run_iterated
 from hmmkit.cli.score_options import (
     check_combinations,
     filter_options,
@@ -29,7 +31,7 @@ from hmmkit.cli.scoring_options import scoring_options
 from hmmkit.cli.sections import SectionedCommand, section, title_of
 from hmmkit.io.report import Heading
 
-_SEARCH_SECTIONS = ("Scoring", "Thresholds", "Filters and corrections", "Targets")
+_SEARCH_SECTIONS = ("Scoring", "Thresholds", "Filters and corrections", "Targets", "Alignments as targets")
 
 
 @click.command(
@@ -46,6 +48,8 @@ _SEARCH_SECTIONS = ("Scoring", "Thresholds", "Filters and corrections", "Targets
 @threshold_options
 @selection_options
 @target_options
+@probe_options
+@iterate_options
 @section("Scoring", scoring_options)
 @filter_options
 @section("Clusters", shard_option, scheduler_option)
@@ -60,8 +64,13 @@ def score(**given: Any) -> None:
     does. Tables have the columns: model, sequence, score (bits, less the bias), bias (the correction for
     composition), evalue, bound (an E-value that needs no calibration), domains and description.
     """
-    handle = click.get_current_context().obj or Request.run
-    handle(_request(given))
+    request = _request(given)
+    if keep := click.get_current_context().obj:
+        keep(request)
+    elif given["iterate"]:
+        run_iterated(request, given)
+    else:
+        request.run()
 
 
 def parse_request(arguments: Sequence[str]) -> Request:
@@ -74,11 +83,14 @@ def parse_request(arguments: Sequence[str]) -> Request:
 
 def _request(given: Mapping[str, Any]) -> Request:
     check_combinations()
+    check_iteration(given)
     inputs = [given["models"], *given["targets"], *filter(None, [given["cutoffs"]])]
     if inputs.count("-") > 1:
         raise click.UsageError("standard input ('-') can be read only once")
     presentation = Presentation.from_options(given)
-    presentation.check_files(inputs)
+    presentation.check_files(
+        inputs, {"--save-model": given["save_model"], "--save-alignment": given["save_alignment"]}
+    )
     return Request(
         given["models"],
         given["targets"],
@@ -110,7 +122,9 @@ def _search_flags() -> str:
     """Only those that change what is found, so that the report is the same however the work was divided."""
     context, words = click.get_current_context(), []
     for option in context.command.params:
-        if option.name and (title_of(option) in _SEARCH_SECTIONS or option.name == "seed"):
+        if option.name and (
+            title_of(option) in _SEARCH_SECTIONS or option.name in ("iterate", "preset", "seed")
+        ):
             value = context.params[option.name]
             shown = "" if value is True else f" {value:.12g}" if isinstance(value, float) else f" {value}"
             words += [flag + shown for flag in given_options(option.name)]

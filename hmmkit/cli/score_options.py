@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from hmmkit.cli.options import FILE, NumberRange, given_options
+from hmmkit.cli.probe_options import probing_of
 from hmmkit.cli.score_output import Presentation, refuse_together
 from hmmkit.cli.sections import Decorator, section
 from hmmkit.errors import warn
@@ -150,6 +151,8 @@ def check_combinations() -> None:
 
 
 def search_settings(given: Mapping[str, Any], presentation: Presentation) -> SearchSettings:
+    if given["probe"] and presentation.needs_z:
+        raise refuse_together("--probe", "the column z")
     # A shard must serve whatever `merge` is later asked for.
     keep_everything = given["shard"] is not None and presentation.style.alignments
     options = SearchOptions(
@@ -173,6 +176,7 @@ def search_settings(given: Mapping[str, Any], presentation: Presentation) -> Sea
         translation=Translation(**translation) if given["translate"] else None,
         strands=_STRANDS[given["strand"] or "both"],
         whole_sequences=given["whole_sequences"],
+        probing=probing_of(given),
         with_z=presentation.needs_z,
     )
 

@@ -22,6 +22,7 @@ from hmmkit.score.selection import EVERYTHING, Selection
 Writer: TypeAlias = Callable[[TextIO, Results, Heading], None]
 
 _SHARE = NumberRange(0, 1)
+_DESCRIPTORS = ("/dev/std", "/dev/fd/")
 _FILE_FLAGS = {
     "tblout": "--tblout",
     "domtblout": "--domtblout",
@@ -159,14 +160,20 @@ class Presentation:
     def needs_z(self) -> bool:
         return "z" in (self.columns or ())
 
-    def check_files(self, inputs: Sequence[str]) -> None:
-        """No output may replace an input, or another output."""
+    def check_files(
+        self, inputs: Sequence[str], more_outputs: Mapping[str, str | None] | None = None
+    ) -> None:
+        """No output may replace an input, or another output. `more_outputs` are by their flags."""
         taken = {os.path.realpath(path): "an input" for path in inputs if os.path.isfile(path)}
-        for name, path in self.files.items():
-            if path is None or path == "-" or path.startswith("/dev/"):
+        outputs = {_FILE_FLAGS[name]: path for name, path in self.files.items()} | dict(more_outputs or {})
+        for flag, path in outputs.items():
+            if path is None or path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
                 continue
-            if (other := taken.setdefault(os.path.realpath(path), _FILE_FLAGS[name])) != _FILE_FLAGS[name]:
-                raise click.UsageError(f"{_FILE_FLAGS[name]} and {other} name the same file, {path}")
+            if (
+                not path.startswith(_DESCRIPTORS)
+                and (other := taken.setdefault(os.path.realpath(path), flag)) != flag
+            ):
+                raise click.UsageError(f"{flag} and {other} name the same file, {path}")
 
     @contextmanager
     def opened(

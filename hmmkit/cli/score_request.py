@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from hmmkit.cli.probe_options import read_probes
 from hmmkit.cli.progress import progress_bar
 from hmmkit.cli.score_output import Presentation
 from hmmkit.errors import InputError
@@ -19,8 +20,7 @@ from hmmkit.model.profile import Profile
 from hmmkit.model.results import Harvest, Results
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.parallel import Progress
-from hmmkit.score.calibration import calibrated
-from hmmkit.score.plan import Plan, SearchSettings
+from hmmkit.score.plan import Plan, SearchSettings, calibrated_plan
 from hmmkit.score.ranking import rank
 from hmmkit.score.search import Threads, Workers, gather, watched
 from hmmkit.score.shards import Shard
@@ -70,30 +70,29 @@ class Request:
         sources = [open_input(target) for target in self.targets]
         with self._workers() as workers:
             plan = self._plan(_read_models(self.models) if models is None else models)
-            blocks = read_blocks(
-                sources,
-                self.settings.target_alphabet(plan.models),
-                block_residues=plan.block_residues,
-                skip_bad=self.skip_bad,
-                for_model="what --translate reads" if self.settings.translation else plan.models[0].name,
-            )
+            blocks = self._blocks(sources, plan)
             with _SearchBar(sources, plan, self.shard).shown() as (count, progress):
                 return plan, gather(
                     plan, watched(watched(blocks, watch), count), workers, progress, self.shard
                 )
 
     def _plan(self, models: Sequence[Model]) -> Plan:
-        # What can be refused is refused before the models are calibrated, which may take long.
-        settings = self.settings
-        settings.target_alphabet(models)
-        if settings.strands != "+-" and not (settings.translation or settings.finds_loci(models)):
-            raise InputError("--strand needs --translate, or nucleotide profiles under the default scoring")
         for model in models:
-            settings.thresholds.cuts(model)
             if not isinstance(model, Profile):
                 self._check_general(model)
         with progress_bar("calibrating", len(models), "models") as progress:
-            return Plan(calibrated(models, settings.options, self.threads, progress), settings)
+            return calibrated_plan(models, self.settings, self.threads, progress)
+
+    def _blocks(self, sources: Sequence[Source], plan: Plan) -> Iterator[SequenceBlock]:
+        settings, alphabet = self.settings, self.settings.target_alphabet(plan.models)
+        if settings.probing:
+            from hmmkit.score.probe_columns import probe_blocks
+
+            return probe_blocks(read_probes(sources, alphabet), alphabet, settings.probing)
+        name = "what --translate reads" if settings.translation else plan.models[0].name
+        return read_blocks(
+            sources, alphabet, block_residues=plan.block_residues, skip_bad=self.skip_bad, for_model=name
+        )
 
     def _check_general(self, model: Model) -> None:
         files = self.presentation.files

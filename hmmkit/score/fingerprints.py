@@ -27,7 +27,7 @@ def fingerprints(plan: Plan, targets: TargetFingerprint) -> dict[str, str]:
     settings, options = plan.settings, plan.options
     choices = [
         *(options.scoring.key, options.filters, options.correct_composition, options.keep_all, options.seed),
-        *(plan.space, settings.translation, settings.strands, plan.cuts),
+        *(plan.space, settings.translation, settings.strands, settings.probing, plan.cuts),
         # Where the blocks are cut decides which shard has which part of a genome.
         None if plan.takes_blocks_as_read else plan.block_residues,
     ]

@@ -9,10 +9,13 @@ from hmmkit.errors import InputError
 from hmmkit.model.alphabet import AMINO, DNA, Alphabet
 from hmmkit.model.general import Model
 from hmmkit.model.genetic_code import Strands
+from hmmkit.model.probing import Probing
 from hmmkit.model.profile import Profile
 from hmmkit.model.results import Cuts, SearchSpace
 from hmmkit.model.scoring import Scoring
 from hmmkit.model.sequences import SequenceBlock
+from hmmkit.parallel import Progress, no_progress
+from hmmkit.score.calibration import calibrated
 from hmmkit.score.scanner import Filters, Floor, Query, Scanner, SearchOptions
 from hmmkit.score.thresholds import Thresholds
 from hmmkit.stats.significance import sigma_threshold
@@ -43,11 +46,13 @@ class SearchSettings:
     strands: Strands = "+-"
     whole_sequences: bool = False
     """Score each nucleotide sequence as it is given, as hmmsearch does, and do not look for loci."""
+    probing: Probing | None = None
+    """For targets that are alignments, in the blocks of `probe_columns.probe_blocks`."""
     with_z: bool = False
 
     def finds_loci(self, models: Sequence[Model]) -> bool:
         """Whether this is a search of genomes, as nhmmer's is."""
-        if self.whole_sequences or self.options.keep_all or self.options.scoring != Scoring():
+        if self.whole_sequences or self.probing or self.options.keep_all or self.options.scoring != Scoring():
             return False
         return all(isinstance(model, Profile) and model.alphabet.is_nucleic for model in models)
 
@@ -90,7 +95,7 @@ class Plan:
 
     @property
     def takes_blocks_as_read(self) -> bool:
-        return not self.space.has_strands
+        return not self.space.has_strands and self.settings.probing is None
 
     def prepared(self, blocks: Iterable[SequenceBlock]) -> Iterator[SequenceBlock]:
         """The blocks as the scanners take them."""
@@ -112,6 +117,10 @@ class Plan:
             genome = GenomeSearch(profiles, queries, self.options, settings.strands)
             self._prepared = genome.pieces
             return genome.scanners
+        if settings.probing:
+            from hmmkit.score.probe import probe_scanners
+
+            return probe_scanners(self.models, queries, self.options, settings.probing)
         scanners = _sequence_scanners(self.models, queries, self.options)
         if settings.translation is None:
             return scanners
@@ -120,6 +129,20 @@ class Plan:
         gencode, min_orf = settings.translation
         self._prepared = lambda blocks: orf_blocks(blocks, gencode, min_orf, settings.strands)
         return [TranslatedScanner(scanner) for scanner in scanners]
+
+
+def calibrated_plan(
+    models: Sequence[Model], settings: SearchSettings, threads: int = 1, progress: Progress = no_progress
+) -> Plan:
+    """What can be refused is refused first, since calibrating may take long. `progress` counts models."""
+    settings.target_alphabet(models)
+    if settings.strands != "+-" and not (settings.translation or settings.finds_loci(models)):
+        raise InputError("--strand needs --translate, or nucleotide profiles under the default scoring")
+    for model in models:
+        settings.thresholds.cuts(model)
+    # Probes derive their statistics from those of the default scoring.
+    options = replace(settings.options, scoring=Scoring()) if settings.probing else settings.options
+    return Plan(calibrated(models, options, threads, progress), settings)
 
 
 def _with_filters(settings: SearchSettings, finds_loci: bool) -> SearchOptions:

@@ -13,7 +13,7 @@ from hmmkit.model.hits import Findings, Tally
 from hmmkit.model.results import Harvest, ModelSummary, Results, Target
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.parallel import Progress, no_progress, ordered_map
-from hmmkit.score.plan import Plan, SearchSettings
+from hmmkit.score.plan import Plan, SearchSettings, calibrated_plan
 from hmmkit.score.ranking import passing_hits, rank
 from hmmkit.score.scanner import Scanner
 from hmmkit.score.selection import EVERYTHING, Selection
@@ -54,9 +54,7 @@ def search(
     progress: Progress = no_progress,
 ) -> Results:
     """The whole job, for blocks in `settings.target_alphabet(models)`."""
-    from hmmkit.score.calibration import calibrated
-
-    plan = Plan(calibrated(models, settings.options, threads), settings)
+    plan = calibrated_plan(models, settings, threads)
     return rank(gather(plan, blocks, Threads(threads), progress), selection)
 
 
