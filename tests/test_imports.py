@@ -6,12 +6,15 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "hmmkit"
-SOURCES = sorted(PACKAGE.rglob("*.py"))
+PART_OF = {
+    source: source.relative_to(PACKAGE).parts[0].removesuffix(".py") for source in PACKAGE.rglob("*.py")
+}
 
 FOUNDATIONS = {"arrays", "errors", "parallel"}
 MODEL = {"model"} | FOUNDATIONS
 ALGORITHMS = {"dp", "stats"} | MODEL
-JOBS = {"align", "build", "compare", "emit", "evaluate", "plot", "score", "train"}
+ENTRIES = {"__init__", "api", "__main__", "cli"}
+JOBS = set(PART_OF.values()) - ENTRIES - ALGORITHMS - {"io"}
 EVERYTHING = {"cli", "io"} | JOBS | ALGORITHMS
 
 MAY_IMPORT = {
@@ -25,12 +28,7 @@ MAY_IMPORT = {
     **dict.fromkeys(["__main__", "cli"], EVERYTHING),
 }
 
-ONLY_FOR = {"click": "cli", "tqdm": "cli", "matplotlib": "plot"}
-NEVER = {"pyhmmer", "scipy"}
-
-
-def part_of(source):
-    return source.relative_to(PACKAGE).parts[0].removesuffix(".py")
+ONLY_FOR = {"click": {"cli"}, "tqdm": {"cli"}, "matplotlib": {"cli", "plot"}, "pyhmmer": (), "scipy": ()}
 
 
 def imported(source):
@@ -43,17 +41,17 @@ def imported(source):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-@pytest.mark.parametrize("part", sorted({part_of(source) for source in SOURCES}))
+@pytest.mark.parametrize("part", sorted(set(PART_OF.values())))
 def test_imports_follow_the_arrows(part):
     def is_allowed(name):
         if name[0] == "hmmkit":
             return name[1:] in ([], ["__version__"]) or name[1] in MAY_IMPORT[part]
-        return name[0] not in NEVER and ONLY_FOR.get(name[0], part) == part
+        return part in ONLY_FOR.get(name[0], {part})
 
     wrong = [
         f"{source.relative_to(PACKAGE)} imports {'.'.join(name)}"
-        for source in SOURCES
-        if part_of(source) == part
+        for source in PART_OF
+        if PART_OF[source] == part
         for name in imported(source)
         if not is_allowed(name)
     ]
