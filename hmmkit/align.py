@@ -18,7 +18,8 @@ from hmmkit.model.sequences import SequenceBlock
 from hmmkit.model.stacking import range_header, stack_paths, with_flanks, without_flanks
 from hmmkit.parallel import Progress, no_progress, ordered_map
 
-_CELLS_AT_ONCE = 4_000_000
+# Each call of a kernel pays for fresh memory, so the parts are as large as sharing them out allows.
+_MOST_CELLS_AT_ONCE, _PARTS_PER_THREAD = 200_000_000, 2
 
 _STRAY_SHARE = 0.1
 """Another copy is looked for if the flanks are expected to hold this share of the domain's length."""
@@ -47,7 +48,7 @@ def align_sequences(
     """The rows of `seed_alignment`, which the profile was built from, come first and are not realigned."""
     rows = [] if seed_alignment is None else _mapped_rows(profile, seed_alignment, engine)
     aligner = _Aligner(profile, options, engine)
-    for found in ordered_map(aligner.paths, _parts(block, profile.length), threads):
+    for found in ordered_map(aligner.paths, _parts(block, profile.length, threads), threads):
         progress(len(found))
         for header, paths in found:
             if not paths or paths[0].states.max(initial=0) <= 0:
@@ -62,7 +63,11 @@ def align_sequences(
 
 
 def realign_families(
-    profiles: Iterable[Profile], families: Iterable[Alignment], options: AlignOptions, engine: Engine, threads: int = 1
+    profiles: Iterable[Profile],
+    families: Iterable[Alignment],
+    options: AlignOptions,
+    engine: Engine,
+    threads: int = 1,
 ) -> Iterator[Alignment]:
     """The sequences of each family, aligned afresh to the profile that has the family's name."""
     from hmmkit.build.columns import GAP, encode_rows
@@ -75,7 +80,11 @@ def realign_families(
         rows = [row[row < GAP] for row in encode_rows(family, profile.alphabet)]
         block = SequenceBlock.from_codes(profile.alphabet, rows, _headers(family))
         aligned = align_sequences(profile, block, options, engine)
-        aligned.name, aligned.accession, aligned.description = family.name, family.accession, family.description
+        aligned.name, aligned.accession, aligned.description = (
+            family.name,
+            family.accession,
+            family.description,
+        )
         return aligned
 
     return ordered_map(realign, families, threads)
@@ -85,8 +94,10 @@ def _headers(alignment: Alignment) -> list[str]:
     return [f"{name} {alignment.descriptions.get(row, '')}" for row, name in enumerate(alignment.names)]
 
 
-def _parts(block: SequenceBlock, nodes: int) -> Iterator[SequenceBlock]:
-    _, firsts = np.unique(block.starts * nodes // _CELLS_AT_ONCE, return_index=True)
+def _parts(block: SequenceBlock, nodes: int, threads: int) -> Iterator[SequenceBlock]:
+    shares = _PARTS_PER_THREAD * threads if threads > 1 else 1
+    residues = min(len(block.residues) // shares, _MOST_CELLS_AT_ONCE // nodes) + 1
+    _, firsts = np.unique(block.starts // residues, return_index=True)
     return (block.take(np.arange(*span)) for span in pairwise([*firsts.tolist(), len(block)]))
 
 

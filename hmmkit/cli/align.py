@@ -100,7 +100,9 @@ def align(model_file: str, sequences: str, output: str | None, **settings: Any) 
         kind, advice = ("a profile", "--outformat") if is_profile else ("a general model", "--format")
         raise click.UsageError(f"{flags[0]} does not apply to {model.name}, which is {kind}; see {advice}")
     if others and not (is_profile and source.format == "stockholm"):
-        raise library.error(f"holds several models; pull one out with `hmmkit convert --name {model.name}`", 0)
+        raise library.error(
+            f"holds several models; pull one out with `hmmkit convert --name {model.name}`", 0
+        )
     with open_output(output) as out:
         if others:
             _write_families(out, chain([model], others, models), source, settings)
@@ -116,13 +118,17 @@ def _align_options(settings: dict[str, Any]) -> "AlignOptions":
     return AlignOptions(**{field.name: settings[field.name] for field in fields(AlignOptions)})
 
 
-def _write_families(out: TextIO, models: Iterable["Model"], source: "Source", settings: dict[str, Any]) -> None:
+def _write_families(
+    out: TextIO, models: Iterable["Model"], source: "Source", settings: dict[str, Any]
+) -> None:
     from hmmkit.align import realign_families
     from hmmkit.io.alignments import read_alignments, write_alignment
     from hmmkit.model.profile import Profile
 
     if settings["mapali"] or settings["outformat"] not in ("stockholm", "pfam"):
-        raise click.UsageError("with several models, --outformat is stockholm or pfam, and there is no --mapali")
+        raise click.UsageError(
+            "with several models, --outformat is stockholm or pfam, and there is no --mapali"
+        )
     profiles = (model for model in models if isinstance(model, Profile))
     families, chosen = read_alignments(source), _align_options(settings)
     with progress_bar("aligning", None, "families") as progress:

@@ -122,8 +122,12 @@ def _profile(fields: _Fields) -> Profile:
     shapes = (nodes, alphabet.size), (nodes + 1, alphabet.size), (nodes + 1, 7)
     match, insert, transitions = (fields.probabilities(*shape) for shape in shapes)
     profile = Profile(fields.string(), alphabet, match, insert, transitions)
-    profile.accession, profile.description = (fields.string() if tag in tags else None for tag in ("ACC", "DESC"))
-    profile.node_notes = {tag: fields.take(nodes + 2)[1:-1].decode("latin-1") for tag in _NODE_TAGS if tag in tags}
+    profile.accession, profile.description = (
+        fields.string() if tag in tags else None for tag in ("ACC", "DESC")
+    )
+    profile.node_notes = {
+        tag: fields.take(nodes + 2)[1:-1].decode("latin-1") for tag in _NODE_TAGS if tag in tags
+    }
     commands = fields.string().splitlines()
     counts = (count if count > 0 else None for count in fields.numbers("ifi"))
     profile.sequence_count, profile.effective_count, profile.max_length = counts

@@ -23,8 +23,13 @@ class _Locus(NamedTuple):
     @classmethod
     def of(cls, match: Match) -> "_Locus":
         domain = match.hit.domains[0]
-        ali, env = oriented(domain.ali_from, domain.ali_to, domain), oriented(domain.env_from, domain.env_to, domain)
-        return cls(match, printable(match.hit.name), (domain.hmm_from, domain.hmm_to), ali, env, domain.strand)
+        ali, env = (
+            oriented(domain.ali_from, domain.ali_to, domain),
+            oriented(domain.env_from, domain.env_to, domain),
+        )
+        return cls(
+            match, printable(match.hit.name), (domain.hmm_from, domain.hmm_to), ali, env, domain.strand
+        )
 
     @property
     def scores(self) -> tuple[str, str, str]:
@@ -109,7 +114,9 @@ def _statistics(ranking: Ranking, loci: list[_Locus], pvalues: tuple[float, floa
         ("Target sequences:", tally.sequences, f"({tally.residues} residues searched)"),
         *(
             (f"Residues passing {stage} filter:", count, f"({count / residues:.3g}); expected ({pvalue:.3g})")
-            for stage, count, pvalue in zip(("SSV", "bias", "Vit", "Fwd"), passed, (pvalues[0], *pvalues), strict=True)
+            for stage, count, pvalue in zip(
+                ("SSV", "bias", "Vit", "Fwd"), passed, (pvalues[0], *pvalues), strict=True
+            )
         ),
         ("Total number of hits:", len(loci), f"({covered / residues:.3g})"),
     ]
@@ -124,7 +131,9 @@ def write_locus_table(out: TextIO, results: Results, heading: Heading) -> None:
         name_width, width = _widths(loci, 20, 7)
         name, accession = _labels(model, 10)
         if number == 0:
-            titles = " ".join(title.rjust(width) for title in ("alifrom", "ali to", "envfrom", "env to", "sq len"))
+            titles = " ".join(
+                title.rjust(width) for title in ("alifrom", "ali to", "envfrom", "env to", "sq len")
+            )
             out.write(
                 f"{'# target name':<{name_width}} accession  {'query name':<{len(name)}} "
                 f"{'accession':<{len(accession)}} hmmfrom hmm to {titles} strand   E-value  score  bias  "

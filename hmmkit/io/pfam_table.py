@@ -46,7 +46,14 @@ def _domain_lines(labelled: list[tuple[Match, str, str]], width: int) -> Iterato
     )
     rows = [(domain, number, *each) for each in labelled for number, domain in enumerate(each[0].domains, 1)]
     for domain, number, match, name, description in sorted(rows, key=lambda row: row[0].log_pvalue):
-        places = domain.env_from, domain.env_to, domain.ali_from, domain.ali_to, domain.hmm_from, domain.hmm_to
+        places = (
+            domain.env_from,
+            domain.env_to,
+            domain.ali_from,
+            domain.ali_to,
+            domain.hmm_from,
+            domain.hmm_to,
+        )
         yield (
             f"{name}  {domain.score:6.1f} {match.evalue(domain):9.2g} {number:5d} {domain.bias:5.1f} "
             f"{' '.join(f'{place:6d}' for place in places)}     {description}\n"

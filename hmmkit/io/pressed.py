@@ -20,7 +20,9 @@ _NOTE = b"hmmkit wrote this file and has no use for it. For HMMER's hmmscan, run
 def write_pressed(path: str, profiles: Iterable[Profile]) -> list[Entry]:
     """Beside the library at `path`. None appears unless all are whole."""
     with ExitStack() as stack:
-        models, index, *tables = (stack.enter_context(open_binary_output(path + suffix)) for suffix in SUFFIXES)
+        models, index, *tables = (
+            stack.enter_context(open_binary_output(path + suffix)) for suffix in SUFFIXES
+        )
         entries, offset = [], 0
         for profile in profiles:
             entries.append(Entry(profile.name, profile.accession, offset))

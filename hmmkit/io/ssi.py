@@ -31,7 +31,9 @@ def text_entries(path: str) -> Iterator[Entry]:
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
             position = 0
             while head := _MODEL_HEAD.search(text, position):
-                tags = dict(re.findall(r"^(NAME|ACC)[ \t]+(\S+)", head[0].decode(errors="replace"), re.MULTILINE))
+                tags = dict(
+                    re.findall(r"^(NAME|ACC)[ \t]+(\S+)", head[0].decode(errors="replace"), re.MULTILINE)
+                )
                 if "NAME" not in tags:
                     raise InputError(f"{path}: the model at byte {head.start()} has no NAME line")
                 yield Entry(tags["NAME"], tags.get("ACC"), head.start())
@@ -40,13 +42,19 @@ def text_entries(path: str) -> Iterator[Entry]:
 
 def write_index(out: BinaryIO, path: str, entries: Sequence[Entry]) -> None:
     names = sorted((entry.name.encode(), entry.offset) for entry in entries)
-    accessions = sorted((entry.accession.encode(), entry.name.encode()) for entry in entries if entry.accession)
+    accessions = sorted(
+        (entry.accession.encode(), entry.name.encode()) for entry in entries if entry.accession
+    )
     for kind, keys in (("name", names), ("accession", accessions)):
         for (key, _), (following, _) in zip(keys, keys[1:], strict=False):
             if key == following:
-                raise InputError(f"{path}: two models have the {kind} {key.decode()}; an index needs them distinct")
+                raise InputError(
+                    f"{path}: two models have the {kind} {key.decode()}; an index needs them distinct"
+                )
     file_name = os.fsencode(os.path.basename(path))
-    widths = [max((len(row[0]) + 1 for row in rows), default=0) for rows in ([(file_name,)], names, accessions)]
+    widths = [
+        max((len(row[0]) + 1 for row in rows), default=0) for rows in ([(file_name,)], names, accessions)
+    ]
     file_record = struct.Struct(f">{widths[0]}s16x")
     name_record = struct.Struct(f">{widths[1]}s2xQ16x")
     accession_record = struct.Struct(f">{widths[2]}s{widths[1]}s")

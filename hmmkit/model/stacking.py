@@ -56,7 +56,11 @@ def range_header(header: str, path: Path) -> str:
 
 
 def stack_paths(
-    profile: "Profile | ModelSummary", paths: Sequence[Path], headers: Sequence[str], *, match_only: bool = False
+    profile: "Profile | ModelSummary",
+    paths: Sequence[Path],
+    headers: Sequence[str],
+    *,
+    match_only: bool = False,
 ) -> Alignment:
     """A row for each path, and a PP line for each that has posteriors.
 

@@ -1,6 +1,5 @@
 """hmmbuild, and the building that the other programs do."""
 
-from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
@@ -77,10 +76,16 @@ def build_options(call: Call, *more: str) -> "BuildOptions":
 def hmmbuild(call: Call) -> None:
     model_file, alignment_file = call.operands
     if model_file == "-":
-        raise click.UsageError("the models cannot go to standard output, which has the summary; use `hmmkit build`")
+        raise click.UsageError(
+            "the models cannot go to standard output, which has the summary; use `hmmkit build`"
+        )
     options = build_options(call)
     alignments = named_alignments([alignment_file], alignment_format(call, "--informat"), call.get("-n"))
-    settings = [("input alignment file", alignment_file), ("output HMM file", model_file), *call.echo(_LABELS)]
+    settings = [
+        ("input alignment file", alignment_file),
+        ("output HMM file", model_file),
+        *call.echo(_LABELS),
+    ]
     with ExitStack() as files:
         summary, models = (files.enter_context(open_output(path)) for path in (call.get("-o"), model_file))
         resaved = files.enter_context(open_output(call.get("-O"))) if "-O" in call else None

@@ -15,8 +15,8 @@ from hmmkit.model.profile import Profile
 # What the readers call a file of each of HMMER's formats, where that is another name.
 _DETECTED_AS = {
     **dict.fromkeys(("afa", "a2m", "a3m"), "fasta"),
-    **{"pfam": "stockholm", "clustallike": "clustal", "phylips": "phylip", "ddbj": "genbank"},
-    **{"uniprot": "embl", "hmm": "hmmer3"},
+    "pfam": "stockholm", "clustallike": "clustal", "phylips": "phylip", "ddbj": "genbank",
+    "uniprot": "embl", "hmm": "hmmer3",
 }
 
 
@@ -39,7 +39,11 @@ def asserted(call: Call, flag: str, path: str) -> Source:
     if flag in call and expected not in KINDS:
         raise click.UsageError(f"hmmkit does not support {flag} {call.get(flag)}; convert the file to FASTA")
     source = open_input(path)
-    if flag in call and source.format != "empty" and _DETECTED_AS.get(source.format, source.format) != expected:
+    if (
+        flag in call
+        and source.format != "empty"
+        and _DETECTED_AS.get(source.format, source.format) != expected
+    ):
         raise source.error(f"is not in the {name} format, as {flag} says; leave {flag} out", 0)
     return source
 
@@ -49,5 +53,7 @@ def alignment_format(call: Call, flag: str) -> str | None:
     name = call.get(flag)
     name = name and name.lower().removesuffix("like")
     if name is not None and name not in ALIGNMENT_FORMATS:
-        raise click.UsageError(f"hmmkit does not support {flag} {name}; it has {', '.join(ALIGNMENT_FORMATS)}")
+        raise click.UsageError(
+            f"hmmkit does not support {flag} {name}; it has {', '.join(ALIGNMENT_FORMATS)}"
+        )
     return name

@@ -5,7 +5,7 @@ from itertools import chain
 
 import click
 
-from hmmkit.cli.hmmer.inputs import library_path, read_profiles
+from hmmkit.cli.hmmer.inputs import read_profiles
 from hmmkit.cli.hmmer.program import Call, Flag, banner_title, program
 from hmmkit.errors import InputError, warn
 from hmmkit.io import pressed
@@ -43,7 +43,9 @@ def hmmfetch(call: Call) -> None:
     with open_output(path) as out:
         write_models(out, profiles, "hmmer3")
     if path:
-        click.echo(f"\nRetrieved {len(profiles)} HMMs." if "-f" in call else f"\n\nRetrieved HMM {printable(key)}.")
+        click.echo(
+            f"\nRetrieved {len(profiles)} HMMs." if "-f" in call else f"\n\nRetrieved HMM {printable(key)}."
+        )
 
 
 def _fetched(library: str, key: str) -> Profile:
@@ -86,7 +88,9 @@ def _refuse_existing(library: str, suffixes: list[str], advice: str) -> None:
 
 def _census(entries: list[Entry]) -> str:
     accessions = sum(1 for entry in entries if entry.accession)
-    return f"{len(entries)} HMMs ({len(entries)} names{f' and {accessions} accessions' if accessions else ''})"
+    return (
+        f"{len(entries)} HMMs ({len(entries)} names{f' and {accessions} accessions' if accessions else ''})"
+    )
 
 
 @program("<hmmfile>", [Flag("-f", help="Replace the files of an earlier run.")], "Pfam-A.hmm")

@@ -1,8 +1,6 @@
 """nhmmer."""
 
-from dataclasses import replace
 from functools import partial
-from typing import TextIO
 
 import click
 
@@ -46,7 +44,9 @@ _LABELS = {
         *shared(build, "--singlemx --popen --pextend --mxfile --dna --rna --w_beta --w_length"),
         *shared(score, "-E -T --incE --incT"),
         *(*searches.CUTOFFS, *searches.FILTERS, *shared(score, "-Z")),
-        Flag("--qformat", "FORMAT", "The queries' format: afa for an alignment in FASTA, fasta for sequences."),
+        Flag(
+            "--qformat", "FORMAT", "The queries' format: afa for an alignment in FASTA, fasta for sequences."
+        ),
         Flag("--qsingle_seqs", help="Take each row of an alignment as a query."),
         Flag("--watson", help="Search only the strand that is given."),
         Flag("--crick", help="Search only the other strand."),
@@ -61,11 +61,15 @@ _LABELS = {
 )
 def nhmmer(call: Call) -> None:
     strand = _STRANDS[call.at_most_one("--watson", "--crick")]
-    request = searches.request_for(call, ("query file", "target sequence database"), "--strand", strand, labels=_LABELS)
+    request = searches.request_for(
+        call, ("query file", "target sequence database"), "--strand", strand, labels=_LABELS
+    )
     profiles = _profiles(call, asserted(call, "--qformat", library_path(call.operands[0])))
     for profile in profiles:
         if not profile.alphabet.is_nucleic:
-            raise InputError(f"{profile.name} is protein, but nhmmer needs DNA or RNA; use hmmsearch or phmmer")
+            raise InputError(
+                f"{profile.name} is protein, but nhmmer needs DNA or RNA; use hmmsearch or phmmer"
+            )
     writers: dict[str, searches.Writer] = {
         "output": partial(write_locus_report, style=request.presentation.style),
         "tblout": write_locus_table,

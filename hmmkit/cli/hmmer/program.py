@@ -95,7 +95,9 @@ class Call:
 
     def _words(self, flags: Iterable[Flag]) -> list[str]:
         given = (flag for flag in flags if flag.name in self.given)
-        return [word for flag in given for word in (flag.name, self.given[flag.name])[: 1 + bool(flag.metavar)]]
+        return [
+            word for flag in given for word in (flag.name, self.given[flag.name])[: 1 + bool(flag.metavar)]
+        ]
 
 
 class Program(click.Command):
@@ -110,10 +112,17 @@ class Program(click.Command):
         refused: Mapping[str, str],
     ) -> None:
         parameters: list[click.Parameter] = [
-            click.Option([flag.name, f"flag_{number}"], is_flag=not flag.metavar, default=None, type=FILE if flag.metavar else None)
+            click.Option(
+                [flag.name, f"flag_{number}"],
+                is_flag=not flag.metavar,
+                default=None,
+                type=FILE if flag.metavar else None,
+            )
             for number, flag in enumerate(flags)
         ]
-        super().__init__(run.__name__, params=[*parameters, click.Argument(["operands"], nargs=-1, type=FILE)])
+        super().__init__(
+            run.__name__, params=[*parameters, click.Argument(["operands"], nargs=-1, type=FILE)]
+        )
         self.flags, self._run, self._operands, self._example = flags, run, operands, example
         self._refused = refused
 
@@ -148,7 +157,11 @@ class Program(click.Command):
 
     def invoke(self, ctx: click.Context) -> None:
         values = {flag.name: ctx.params[f"flag_{number}"] for number, flag in enumerate(self.flags)}
-        given = {name: "" if value is True else value for name, value in values.items() if value not in (None, False)}
+        given = {
+            name: "" if value is True else value
+            for name, value in values.items()
+            if value not in (None, False)
+        }
         operands, expected = ctx.params["operands"], self._operands.split()
         if not sum(word[0] != "[" for word in expected) <= len(operands) <= len(expected):
             raise click.UsageError(f"expected {self.name} [options] {self._operands}", ctx)
@@ -163,7 +176,9 @@ class Program(click.Command):
     def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         formatter.write(banner_title(self.name or ""))
         formatter.write(f"Usage: {self.name} [options] {self._operands}\n\n")
-        formatter.write(f"This is hmmkit {__version__}, not HMMER. It takes the arguments of HMMER's {self.name}.\n")
+        formatter.write(
+            f"This is hmmkit {__version__}, not HMMER. It takes the arguments of HMMER's {self.name}.\n"
+        )
         with formatter.section("Options"):
             rows = [(f"{flag.name} {flag.metavar}".strip(), flag.help) for flag in self.flags]
             formatter.write_dl([("-h", "Show this help."), *rows])

@@ -17,13 +17,21 @@ from hmmkit.model.profile import Profile
 
 def lone_sequences(call: Call, source: Source, alphabet: Alphabet | None) -> Iterator[Alignment]:
     """Each as an alignment of one row. As in HMMER, empty ones are passed over."""
-    block = read_sequences(source, alphabet, for_model=f"a query of {call.program.name}", skip_bad=None, dna_advice="use nhmmer")
+    block = read_sequences(
+        source, alphabet, for_model=f"a query of {call.program.name}", skip_bad=None, dna_advice="use nhmmer"
+    )
     if not block.lengths.any():
         raise source.error("no sequence to search with", 0)
     for index in np.flatnonzero(block.lengths).tolist():
         name, description = block.name_and_description(index)
         row = np.frombuffer(block.alphabet.decode(block[index]).encode(), dtype=np.uint8)
-        yield Alignment([name], row[None], name, description=description or None, descriptions={0: description} if description else {})
+        yield Alignment(
+            [name],
+            row[None],
+            name,
+            description=description or None,
+            descriptions={0: description} if description else {},
+        )
 
 
 def query_profiles(call: Call, alignments: Iterable[Alignment], options: BuildOptions) -> list[Profile]:

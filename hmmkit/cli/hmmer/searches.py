@@ -116,7 +116,10 @@ def hmmsearch(call: Call) -> None:
     "--cut_ga --domtblout domains.txt Pfam-A.hmm proteins.fa",
 )
 def hmmscan(call: Call) -> None:
-    labels = {flag: label.replace("sequence ", "profile ") if flag != "-Z" else label for flag, label in LABELS.items()}
+    labels = {
+        flag: label.replace("sequence ", "profile ") if flag != "-Z" else label
+        for flag, label in LABELS.items()
+    }
     titles = "query sequence file", "target HMM database"
     request = request_for(call, titles, "--whole-sequences", "--by-sequence", labels=labels, is_scan=True)
     run_search(call, request, {"pfamtblout": write_pfam_table})

@@ -23,7 +23,9 @@ _EMIT_MODES = {
         *shared(align, "-o --mapali --trim"),
         *(Flag(flag, help=f"Refuse a model whose alphabet is not {flag[2:]}.") for flag in ALPHABET_FLAGS),
         Flag("--informat", "FORMAT", "Refuse sequences in any other format."),
-        Flag("--outformat", "FORMAT", "Stockholm (the default), Pfam, A2M, PSIBLAST, afa, Clustal or PHYLIP."),
+        Flag(
+            "--outformat", "FORMAT", "Stockholm (the default), Pfam, A2M, PSIBLAST, afa, Clustal or PHYLIP."
+        ),
     ],
     "--trim -o globins.sto globin.hmm globins.fa",
 )
@@ -31,7 +33,9 @@ def hmmalign(call: Call) -> None:
     alphabet = call.at_most_one(*ALPHABET_FLAGS)
     own = ["--outformat", alignment_format(call, "--outformat") or "stockholm", "--cpu", str(call.threads)]
     model_file, sequences = call.operands
-    settings = align.make_context("hmmkit align", [*call.passed_to("align"), *own, "--", *call.operands]).params
+    settings = align.make_context(
+        "hmmkit align", [*call.passed_to("align"), *own, "--", *call.operands]
+    ).params
     profile, *others = islice(read_profiles(model_file), 2)
     if others:
         raise InputError(f"{model_file} holds several models; pull one out with hmmfetch")
