@@ -41,7 +41,7 @@ _HISTOGRAM_COLUMNS = ("model", "setting", "score_from", "score_to", "observed", 
     "count",
     type=click.IntRange(100, 1_000_000),
     metavar="N",
-    help=f"Sequences to score.  [default: 200; 500 for other settings; {_DATABASE_SAMPLE} from --db]",
+    help=f"Sequences to score.  [default: 200 to 1500, by setting; {_DATABASE_SAMPLE} from --db]",
 )
 @click.option(
     "--length",

@@ -1,7 +1,7 @@
 """Tables for --sensitive: a profile as it would be for the family's distant relatives.
 
 A family's alignment shows too few gaps, and too sharp a preference for its own residues, to describe the
-rest of its superfamily. The tables remain a probability model, so the theory of local Forward scores holds.
+rest of its superfamily. The changes keep the emissions normalised, so Forward's tail keeps its slope.
 The constants were chosen on half of the SCOPe folds; see docs/methods/sensitive.md.
 """
 

@@ -169,7 +169,7 @@ class ModeScorer:
         if len(self.layouts) > 1:
             best = self._by_layout(self._scorers, block, flank_scores, maximise=not accurate).argmax(axis=0)
         for number, (layout, scorer) in enumerate(zip(self.layouts, self._scorers, strict=True)):
-            chosen = np.intersect1d(layout.fits(block), np.flatnonzero(best == number))
+            chosen = np.intersect1d(layout.fits(block), np.flatnonzero(best == number), assume_unique=True)
             if len(chosen):
                 targets = _targets(layout, block, chosen, flank_scores)
                 decode = scorer.accurate_paths if accurate else scorer.best_paths

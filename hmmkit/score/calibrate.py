@@ -33,6 +33,8 @@ from hmmkit.stats.goodness import FittedScores
 from hmmkit.stats.local_statistics import TAIL_MASS, calibrate_local, local_slope
 
 _LOCAL_COUNT, _DECOY_COUNT, _LONGEST_DECOY = 200, 500, 800
+_GLOBAL_COUNT = 1500
+"""Global scores depend most on length, so their curves need more points."""
 _SENSITIVE_LENGTH = 200
 _MOST_BATCHES = 64
 """A model that cannot emit most sequences is given this many times as many."""
@@ -114,7 +116,7 @@ def _tail(scores: FloatArray, slope: float) -> Tail:
 
 def _decoy_scores(odds: LogOdds, options: CalibrationOptions) -> tuple[FloatArray, IntArray]:
     """The finite scores, and their sequences' lengths."""
-    count = options.count or _DECOY_COUNT
+    count = options.count or (_GLOBAL_COUNT if odds.scoring.mode == "global" else _DECOY_COUNT)
     spans_model = odds.scoring.mode != "local"
     doublings = math.ceil(math.log2(max(2 * spans_model * odds.model.length / _LONGEST_DECOY, 1)))
     lengths = odds.nearest_possible(spread_lengths(count, options.length or _LONGEST_DECOY << doublings))

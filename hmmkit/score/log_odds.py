@@ -74,7 +74,8 @@ class LogOdds:
         """Each sequence's domains in a profile; a general model has none."""
         if isinstance(self._scorer, GeneralScorer):
             return [[] for _ in range(len(block))]
-        accurate = self.scoring.algorithm == "forward"
+        # Where only one of several repeats may match, none is likely, and the most accurate path takes none.
+        accurate = self.scoring.algorithm == "forward" and not self.scoring.unihit
         return self._scorer.paths(block, self._flank_scores(block), accurate=accurate)
 
     def _loglik(self, block: SequenceBlock, under_fixed_letters: FloatArray) -> FloatArray:

@@ -108,9 +108,11 @@ def _fit_log_variances(basis: FloatArray, squares: FloatArray) -> FloatArray:
     """Fisher scoring for a gamma model with a log link, from the fit to the squares' logarithms."""
     rough = _roughness(_VARIANCE_ROUGHNESS, basis.shape[1])
     smoother = _solve(basis.T @ basis + _VARIANCE_PENALTY * rough.T @ rough, basis.T)
+    typical = squares.mean()
+    squares = squares / typical
     log_variances = smoother @ np.log(squares)
     for _ in range(8):
         fitted = basis @ log_variances
         step = smoother @ (fitted + squares * np.exp(-fitted) - 1) - log_variances
         log_variances = log_variances + step / max(np.abs(step).max(), 1)
-    return log_variances
+    return log_variances + float(np.log(typical))

@@ -57,6 +57,10 @@ def test_scores_equal_the_general_algorithms(mode, nodes, algorithm, unihit, eng
 @pytest.mark.parametrize("mode", MODES)
 def test_paths_equal_the_general_algorithms(mode, engine):
     profile, sequences = family(12)
+    # A weak match may be a single residue, which ties with every other of its letter.
+    member = profile.match.argmax(axis=1).astype(np.uint8)
+    gapped = np.concatenate([sequences[-1], member[:5], member[7:], member[:6], sequences[1], member[6:]])
+    sequences = [member, sequences[1], gapped, member[4:]]
     found = ModeScorer(profile, Scoring(mode, "viterbi"), engine).paths(block_of(sequences))
     for residues, paths in zip(sequences, found, strict=True):
         scorer = oracle(profile, Scoring(mode), residues)
