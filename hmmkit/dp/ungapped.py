@@ -29,7 +29,7 @@ _SPACER = 2  # nodes at _WORST bring any diagonal back to 0 before the next mode
 
 def move_costs(lengths: IntArray) -> IntArray:
     """In units, of leaving a flank."""
-    costs: IntArray = np.rint(UNITS_PER_NAT * np.log1p(lengths / 3)).astype(np.int64)
+    costs: IntArray = np.rint(UNITS_PER_NAT * np.log(lengths / 3 + 1)).astype(np.int64)
     return costs
 
 

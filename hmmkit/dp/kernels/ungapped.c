@@ -5,12 +5,12 @@
 #include "targets.h"
 #include "vector.h"
 
-enum { FLOOR = INT8_MIN, MAX_BAND_VECTORS = 11 };
+enum { FLOOR = INT8_MIN, MAX_BAND_VECTORS = 11, RUN = 32 };
 
 /* One band of nodes against one sequence, with the whole row in registers. Returns each lane's best cell.
  * `edge` holds, for each row, the last vector of the band before, and is left holding this band's. */
-INLINE Bytes sweep_band(const int vectors, const bool chained, const Bytes *scores, const uint8_t *codes,
-                        int64_t length, Bytes *edge)
+INLINE Bytes sweep_band(const int vectors, const bool follows, const bool leads, const Bytes *scores,
+                        const uint8_t *codes, int64_t length, Bytes *edge)
 {
     const Bytes floor = bytes_splat(FLOOR);
     Bytes cells[MAX_BAND_VECTORS], best[2] = {floor, floor};
@@ -19,9 +19,9 @@ INLINE Bytes sweep_band(const int vectors, const bool chained, const Bytes *scor
     for (int64_t i = 0; i < length; i++) {
         const Bytes *row = scores + (size_t)codes[i] * vectors;
         __asm__("" : "+r"(row)); /* one base register: an indexed address costs an extra micro-op on Intel */
-        Bytes wrapped = bytes_shift_up(cells[vectors - 1], chained ? edge[i] : floor);
+        Bytes wrapped = bytes_shift_up(cells[vectors - 1], follows ? edge[i] : floor);
         KEEP_IN_REGISTER(wrapped);
-        if (chained) edge[i] = cells[vectors - 1];
+        if (leads) edge[i] = cells[vectors - 1];
 #pragma GCC unroll 16
         for (int q = vectors - 1; q >= 0; q--) {
             cells[q] = bytes_add(q ? cells[q - 1] : wrapped, row[q]);
@@ -34,14 +34,27 @@ INLINE Bytes sweep_band(const int vectors, const bool chained, const Bytes *scor
 }
 
 /* Only a constant number of vectors can live in registers. */
-static __attribute__((noinline)) Bytes sweep(int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, Bytes *edge)
+static __attribute__((noinline)) Bytes sweep(int vectors, bool follows, bool leads, const Bytes *scores,
+                                             const uint8_t *codes, int64_t length, Bytes *edge)
 {
-#define CASE(n) \
-    case n: return edge ? sweep_band(n, true, scores, codes, length, edge) : sweep_band(n, false, scores, codes, length, NULL);
+#define SWEEP(n, follows, leads) sweep_band(n, follows, leads, scores, codes, length, edge)
+#define CASE(n)                                                                     \
+    case n:                                                                         \
+        if (follows) return leads ? SWEEP(n, true, true) : SWEEP(n, true, false);   \
+        return leads ? SWEEP(n, false, true) : SWEEP(n, false, false);
     switch (vectors) {
         CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9) CASE(10) CASE(11)
     }
     return bytes_splat(FLOOR);
+}
+
+INLINE int largest_byte(Bytes v)
+{
+    int8_t each[BYTE_LANES], top = FLOOR;
+    memcpy(each, &v, sizeof v);
+#pragma GCC unroll 1 /* so that it is vectorised instead */
+    for (int z = 0; z < BYTE_LANES; z++) top = each[z] > top ? each[z] : top;
+    return top;
 }
 
 typedef struct {
@@ -51,21 +64,35 @@ typedef struct {
     const int64_t *first_lanes; /* (models + 1) */
 } Pack;
 
+/* The largest of the lanes from `first` up to `stop`. A vector can be read from any lane. */
+INLINE int largest_between(const Bytes *lanes, int64_t first, int64_t stop)
+{
+    Bytes top = bytes_splat(FLOOR), part, index;
+    for (int z = 0; z < BYTE_LANES; z++) index[z] = (int8_t)z;
+    for (; first < stop; first += BYTE_LANES) {
+        memcpy(&part, (const int8_t *)lanes + first, sizeof part);
+        Bytes inside = (Bytes)(index < bytes_splat((int8_t)(stop - first < BYTE_LANES ? stop - first : BYTE_LANES)));
+        top = bytes_max(top, (part & inside) | (bytes_splat(FLOOR) & ~inside));
+    }
+    return largest_byte(top);
+}
+
+/* Lanes are gathered for a run of sequences before they are read, since a read that straddles fresh writes stalls. */
 static void best_diagonals(const Pack *pack, const Stretches *targets, Bytes *edge, Bytes *lanes, uint8_t *best)
 {
-    for (Py_ssize_t s = 0; s < targets->count; s++) {
-        const uint8_t *codes = targets->codes + targets->starts[s];
-        if (edge) memset(edge, FLOOR, targets->lengths[s] * sizeof(Bytes));
-        for (int band = 0; band < pack->bands; band++) {
-            const Bytes *scores = pack->scores + band * pack->symbols * pack->vectors;
-            lanes[band] = sweep(pack->vectors, scores, codes, targets->lengths[s], edge);
-        }
-        for (Py_ssize_t model = 0; model < pack->models; model++) {
-            int8_t top = FLOOR;
-            for (int64_t lane = pack->first_lanes[model]; lane < pack->first_lanes[model + 1]; lane++)
-                top = ((int8_t *)lanes)[lane] > top ? ((int8_t *)lanes)[lane] : top;
-            best[model * targets->count + s] = (uint8_t)(top - FLOOR);
-        }
+    const int bands = pack->bands;
+    for (Py_ssize_t start = 0; start < targets->count; start += RUN) {
+        const Py_ssize_t stop = start + RUN < targets->count ? start + RUN : targets->count;
+        for (Py_ssize_t s = start; s < stop; s++)
+            for (int band = 0; band < bands; band++)
+                lanes[(s - start) * bands + band] =
+                    sweep(pack->vectors, band > 0, band + 1 < bands, pack->scores + band * pack->symbols * pack->vectors,
+                          targets->codes + targets->starts[s], targets->lengths[s], edge);
+        for (Py_ssize_t model = 0; model < pack->models; model++)
+            for (Py_ssize_t s = start; s < stop; s++) {
+                int top = largest_between(lanes + (s - start) * bands, pack->first_lanes[model], pack->first_lanes[model + 1]);
+                best[model * targets->count + s] = (uint8_t)(top - FLOOR);
+            }
     }
 }
 
@@ -84,18 +111,10 @@ BINDING(best_diagonals)
     Stretches targets = take_stretches(&call, pack.symbols, 0);
     uint8_t *best = take_output(&call, UINT8, SIZE(pack.models * targets.count));
     pack.scores = scratch(&call, bytes);
-    Bytes *lanes = scratch(&call, pack.bands * sizeof(Bytes));
+    Bytes *lanes = scratch(&call, (RUN * pack.bands + 1) * sizeof(Bytes));
     Bytes *edge = pack.bands > 1 ? scratch(&call, targets.longest * sizeof(Bytes)) : NULL;
     if (ready(&call)) WITHOUT_GIL(memcpy(pack.scores, scores, bytes); best_diagonals(&pack, &targets, edge, lanes, best));
     return end_call(&call);
-}
-
-static int largest_byte(Bytes v)
-{
-    int8_t each[BYTE_LANES], top = FLOOR;
-    memcpy(each, &v, sizeof v);
-    for (int z = 0; z < BYTE_LANES; z++) top = each[z] > top ? each[z] : top;
-    return top;
 }
 
 /* The best sum of diagonals that follow each other in the sequence, each after the first costing `restart`. */
