@@ -85,7 +85,9 @@ def _choice(flag: str, choices: str, text: str) -> Callable[[Command], Command]:
     "--targets", type=FILE, metavar="TABLE", help="For ma: the `loglik` that each `sequence` should have."
 )
 @_number("--rate", 1e-6, 1000, "The first step size of baldi, ma and sem.  [default: 1; online 10]")
-@_count("--iterations", 0, "At most so many in a stage.  [default: 200; 3 after a progressive start]")
+@_count(
+    "--iterations", 0, "At most so many in a stage.  [default: 200; online 50; 3 after a progressive start]"
+)
 @_number("--tolerance", 0, 1, "Stop below this gain, in nats per residue.  [default: 1e-4; profiles 1e-3]")
 @_number("--prior-weight", 0, 1e6, "Multiplies the pseudocounts; 0 is maximum likelihood.  [default: 1]")
 @click.option(

@@ -76,6 +76,10 @@ class Architecture(ABC):
         """The usual prior, with its pseudocounts multiplied by the weight."""
 
     @abstractmethod
+    def neutral_emissions(self) -> FloatArray:
+        """(parameters,) emissions that say nothing about a sequence's class, and 0 for the transitions."""
+
+    @abstractmethod
     def scorer(self, parameters: FloatArray) -> Callable[[SequenceBlock], FloatArray]:
         """Gives ln P(sequence | model)."""
 
@@ -99,6 +103,12 @@ class Architecture(ABC):
             logliks[members] = part.logliks
             counts += part.counts
         return Usage(logliks, counts * self.is_free)
+
+    def spread(self, letters: FloatArray) -> FloatArray:
+        """(parameters,) emissions in proportion to `letters` in every state, and 0 for the transitions."""
+        values = np.zeros(len(self.groups))
+        values[: self.length * len(letters)] = np.tile(letters, self.length)
+        return self.normalised(values) * (values > 0)
 
     def totals(self, values: FloatArray) -> FloatArray:
         """For each parameter, the sum over its group."""

@@ -16,7 +16,7 @@ from hmmkit.train.examples import Examples
 _POLE_GUARD = 0.9
 _MARGIN = 0.5
 """Nats per residue, from the middle between the two classes to the target of each."""
-_SHARPNESS = 4.0
+_SHARPNESS = 2.0
 """Sequences compete as if each were so many residues long."""
 
 

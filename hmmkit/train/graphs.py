@@ -13,7 +13,7 @@ from hmmkit.model.general import GeneralModel
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.train.architecture import Architecture, Counter, Regulariser, Usage
 
-_PSEUDOCOUNTS_PER_GROUP = 1.0
+_PSEUDOCOUNTS_PER_LETTER, _PSEUDOCOUNTS_FOR_TRANSITIONS = 0.4, 2.0
 
 
 class GraphArchitecture(Architecture):
@@ -34,10 +34,13 @@ class GraphArchitecture(Architecture):
     def regulariser(self, weight: float) -> Regulariser:
         """Spread like the background over a state's letters, and evenly over its transitions."""
         model = self._template
-        shares = self._flat(
-            np.tile(model.alphabet.background, (len(model.states), 1)), np.ones(len(model.sources))
-        )
-        return Regulariser(weight * _PSEUDOCOUNTS_PER_GROUP * self.normalised(shares))
+        letters = _PSEUDOCOUNTS_PER_LETTER * model.alphabet.size * self.spread(model.alphabet.background)
+        steps = self.normalised(np.ones(len(self.groups))) * (letters == 0)
+        return Regulariser(weight * (letters + _PSEUDOCOUNTS_FOR_TRANSITIONS * steps))
+
+    def neutral_emissions(self) -> FloatArray:
+        """Uniform: a general model is judged by its likelihood alone, so only these favour no letter."""
+        return self.spread(np.ones(self._template.alphabet.size))
 
     def scorer(self, parameters: FloatArray) -> Callable[[SequenceBlock], FloatArray]:
         return GeneralScorer(self.model(parameters), self._engine).forward

@@ -88,6 +88,8 @@ class TrainOptions:
         """In each stage. A progressive start is close to its optimum already."""
         if self.iterations is not None:
             return self.iterations
+        if self.online:
+            return 50
         return 3 if self.starts_progressively and self.method in ("bw", "viterbi") else 200
 
     @property

@@ -75,6 +75,10 @@ class ProfileArchitecture(Architecture):
             weight * fixed, replace(letters, alphas=weight * letters.alphas) if weight else None, nodes
         )
 
+    def neutral_emissions(self) -> FloatArray:
+        """The background, which a search scores against."""
+        return self.spread(self._template.alphabet.background)
+
     def scorer(self, parameters: FloatArray) -> Callable[[SequenceBlock], FloatArray]:
         layout, scorer = self._prepare(parameters)
         return lambda block: scorer.forward(self._targets(layout, block)) + _null_logliks(block)

@@ -23,8 +23,8 @@ from hmmkit.train.profiles import ProfileArchitecture
 from hmmkit.train.surgery import operate
 
 _RESTART_NOISE = 1.0
-_TETHER = 0.1
-"""Supervised training has as many pseudocounts, at the starting model, as this share of the real counts."""
+_TETHER, _SHRINKAGE = 0.15, 0.08
+"""Supervised training's pseudocounts at its start and at neutral emissions, as shares of the real counts."""
 _PATIENCE = 3
 """Training has converged when so many steps together gain too little."""
 
@@ -86,17 +86,20 @@ class Search:
         return fitted
 
     def discriminate(self, model: Model, examples: Examples, start: int) -> Fitted:
-        """The supervised methods. Their prior is centred on the model that they begin with."""
+        """The supervised methods. Their prior keeps them near the model that they begin with."""
         architecture, method = architecture_of(model, self.engine, self.threads), self.options.method
         parameters = architecture.initial
         usage = architecture.usage(architecture.expected_counter(parameters), examples, examples.weights)
-        tether = self.options.prior_weight * _TETHER * architecture.totals(usage.counts).clip(1) * parameters
+        centre = _TETHER * parameters
+        if examples.targets is None:
+            centre += _SHRINKAGE * architecture.neutral_emissions()
+        pseudocounts = self.options.prior_weight * architecture.totals(usage.counts).clip(1) * centre
         criterion: Criterion = (
             ErrorDistance.starting_from(examples, usage.logliks)
             if method == "ma"
             else PositiveShare(examples)
         )
-        problem = Problem(architecture, examples, criterion, Regulariser(tether))
+        problem = Problem(architecture, examples, criterion, Regulariser(pseudocounts))
         return self._converge(problem, self._points(problem, parameters, method), method, start)
 
     def _fit(
