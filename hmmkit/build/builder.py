@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit.arrays import BoolArray, ByteArray, FloatArray, normalised
-from hmmkit.build import annotation, columns, priors
+from hmmkit.build import annotation, columns
 from hmmkit.build.counts import ProfileCounts, count_letters, count_paths, thread_rows
-from hmmkit.build.entropy import effective_count, entropy_target
-from hmmkit.build.matrix_profiles import chosen_matrix, gribskov_profile, sequence_profile
+from hmmkit.build.estimation import chosen_prior, posterior_profile
+from hmmkit.build.matrix_profiles import gribskov_profile, sequence_profile
 from hmmkit.build.options import BuildOptions
 from hmmkit.dp.engine import Engine
 from hmmkit.errors import InputError, warn
@@ -19,7 +19,6 @@ from hmmkit.model.detect import guess_alphabet
 from hmmkit.model.profile import Profile
 from hmmkit.parallel import ordered_map
 from hmmkit.stats import weights as weighting
-from hmmkit.stats.dirichlet import DirichletMixture
 from hmmkit.stats.local_statistics import calibrate_local
 
 
@@ -73,12 +72,11 @@ def _estimate(name: str, alignment: Alignment, options: BuildOptions, engine: En
     else:
         codes = columns.mark_fragments(written, options.fragment_fraction)
         is_match = _match_columns(alignment, codes, weights, alphabet, options)
-        counts = count_paths(thread_rows(codes, is_match), weights, alphabet, options.longest_insert)
-        if options.gribskov:
-            profile = gribskov_profile(name, counts.match, alphabet, options)
-        else:
-            masked = columns.masked_columns(alignment)[is_match]
-            profile = _posterior_profile(name, counts, masked, codes, alphabet, options)
+        masked = columns.masked_columns(alignment)
+        paths = thread_rows(columns.with_unknown_residues(codes, masked, alphabet), is_match)
+        counts = count_paths(paths, weights, alphabet, options.longest_insert)
+        profile = _counted_profile(name, alphabet, codes, counts, options)
+        profile.match[masked[is_match]] = alphabet.background
     annotation.carry_over(alignment, is_match, profile)
     profile.sequence_count = len(alignment)
     profile.checksum = annotation.checksum(written, alphabet, engine)
@@ -122,23 +120,6 @@ def sequence_weights(
     return np.ones(len(codes))
 
 
-def chosen_prior(alphabet: Alphabet, options: BuildOptions) -> priors.Prior:
-    usual = priors.hmmer_prior(alphabet) if options.preset == "hmmer" else priors.default_prior(alphabet)
-    match options.pseudocounts:
-        case "none":
-            return priors.no_prior(alphabet)
-        case "laplace":
-            return priors.laplace_prior(alphabet)
-        case "matrix":
-            matrix = chosen_matrix(alphabet, options)
-            return replace(usual, match=priors.MatrixPseudocounts(matrix, options.matrix_strength))
-        case DirichletMixture() as mixture:
-            if mixture.alphas.shape[1] != alphabet.size:
-                raise InputError(f"the --prior does not fit the {alphabet.name} alphabet")
-            return replace(usual, match=mixture)
-    return usual
-
-
 def _match_columns(
     alignment: Alignment, codes: ByteArray, weights: FloatArray, alphabet: Alphabet, options: BuildOptions
 ) -> BoolArray:
@@ -155,30 +136,12 @@ def _match_columns(
     return chosen
 
 
-def _posterior_profile(
-    name: str,
-    counts: ProfileCounts,
-    masked: BoolArray,
-    codes: ByteArray,
-    alphabet: Alphabet,
-    options: BuildOptions,
+def _counted_profile(
+    name: str, alphabet: Alphabet, codes: ByteArray, counts: ProfileCounts, options: BuildOptions
 ) -> Profile:
-    prior, sequences = chosen_prior(alphabet, options), len(codes)
-
-    def estimate(count: float) -> Profile:
-        profile = prior.estimate(counts.scaled(count / sequences), name)
-        profile.match[masked], profile.effective_count = alphabet.background, float(count)
-        return profile
-
-    match options.effective:
-        case "entropy" if options.pseudocounts != "none":
-            least = options.entropy_target or (0.62 if alphabet.is_nucleic else 0.59)
-            target = entropy_target(len(counts.match), least, options.total_bits or 45)
-            count = effective_count(lambda count: estimate(count).relative_entropy(), target, sequences)
-        case "clusters":
-            count = weighting.linkage_clusters(codes, alphabet.size, options.cluster_identity).max() + 1
-        case float() | int():
-            count = options.effective
-        case _:
-            count = sequences
-    return estimate(count)
+    if options.gribskov:
+        return gribskov_profile(name, counts.match, alphabet, options)
+    if options.effective == "clusters":
+        clusters = weighting.linkage_clusters(codes, alphabet.size, options.cluster_identity)
+        options = replace(options, effective=float(clusters.max() + 1))
+    return posterior_profile(name, alphabet, counts, len(codes), options)

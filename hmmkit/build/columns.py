@@ -74,3 +74,8 @@ def reference_columns(alignment: Alignment) -> BoolArray:
 def masked_columns(alignment: Alignment) -> BoolArray:
     """Those that the MM line marks with `m`. Their match states emit the background."""
     return np.array([mark == "m" for mark in alignment.column_notes.get("MM", "." * alignment.width)])
+
+
+def with_unknown_residues(codes: ByteArray, masked: BoolArray, alphabet: Alphabet) -> ByteArray:
+    """Every residue of the masked columns becomes X, or N."""
+    return np.where(masked & (codes < GAP), alphabet.codes[ord("X")], codes) if masked.any() else codes

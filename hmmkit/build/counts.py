@@ -125,5 +125,5 @@ def count_paths(
     np.add.at(insert, (paths.insert_nodes, paths.insert_residues), weights[paths.insert_rows])
     steps = count_steps(paths.nodes[:, :-1], inserted, paths.nodes[:, 1:], weights)
     if longest_insert:
-        steps[:, II] = np.minimum(steps[:, II], longest_insert * steps[:, MI])
+        steps[1:-1, II] = np.minimum(steps[1:-1, II], longest_insert * steps[1:-1, MI])
     return ProfileCounts(count_letters(emitted, weights, alphabet), insert @ _letter_shares(alphabet), steps)
