@@ -46,7 +46,10 @@ def align_sequences(
     seed_alignment: Alignment | None = None,
 ) -> Alignment:
     """The rows of `seed_alignment`, which the profile was built from, come first and are not realigned."""
-    rows = [] if seed_alignment is None else _mapped_rows(profile, seed_alignment, engine)
+    rows = []
+    if seed_alignment is not None:
+        _check_origin(profile, seed_alignment, engine)
+        rows = mapped_rows(profile, seed_alignment)
     aligner = _Aligner(profile, options, engine)
     for found in ordered_map(aligner.paths, _parts(block, profile.length, threads), threads):
         progress(len(found))
@@ -200,19 +203,23 @@ def _between_rivals(domains: list[Path], at: int, length: int) -> tuple[int, int
     return start, next((other.start for other in domains[at + 1 :] if is_rival(other)), length)
 
 
-def _mapped_rows(profile: Profile, alignment: Alignment, engine: Engine) -> list[tuple[str, Path]]:
-    """The paths that the profile's record of its columns gives to the rows that it was built from."""
-    from hmmkit.build.annotation import checksum
+def mapped_rows(profile: Profile, alignment: Alignment) -> list[tuple[str, Path]]:
+    """The header and the path of each row of the alignment that the profile was built from."""
     from hmmkit.build.columns import GAP, encode_rows
 
-    if profile.alignment_columns is None:
-        raise InputError(f"--mapali: {profile.name} does not record its alignment's columns; build it again")
-    codes = encode_rows(alignment, profile.alphabet)
-    columns = np.array(profile.alignment_columns) - 1
-    is_same = profile.checksum in (None, checksum(codes, profile.alphabet, engine))
-    if not is_same or columns.min() < 0 or columns.max() >= alignment.width:
-        raise InputError(f"--mapali: {profile.name} was built from another alignment; give that one")
-    is_match = np.bincount(columns, minlength=alignment.width) > 0
+    is_match = np.bincount(profile.alignment_columns or [], minlength=alignment.width + 1)[1:] > 0
     states = (is_match.cumsum() * np.where(is_match, 1, -1)).astype(np.int32)
-    paths = (Path(0, row[row < GAP], states[row < GAP]) for row in codes)
+    paths = (Path(0, row[row < GAP], states[row < GAP]) for row in encode_rows(alignment, profile.alphabet))
     return list(zip(_headers(alignment), paths, strict=True))
+
+
+def _check_origin(profile: Profile, alignment: Alignment, engine: Engine) -> None:
+    from hmmkit.build.annotation import checksum
+    from hmmkit.build.columns import encode_rows
+
+    columns = profile.alignment_columns
+    if columns is None or sorted(set(columns)) != list(columns):
+        raise InputError(f"--mapali: {profile.name} does not record its alignment's columns; build it again")
+    found = checksum(encode_rows(alignment, profile.alphabet), profile.alphabet, engine)
+    if profile.checksum not in (None, found) or columns[-1] > alignment.width:
+        raise InputError(f"--mapali: {profile.name} was built from another alignment; give that one")

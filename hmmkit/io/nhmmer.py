@@ -1,6 +1,6 @@
 """nhmmer's report and its two tables. A hit is one locus, so it has one domain."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TextIO
 
 from hmmkit.io.hmmer_tables import trailer, word
@@ -9,6 +9,9 @@ from hmmkit.io.report_alignments import alignment_lines
 from hmmkit.io.text import printable
 from hmmkit.model.results import Match, ModelSummary, Ranking, Results
 
+_TITLES = ("alifrom", "ali to", "envfrom", "env to", "sq len")
+_DFAM_TITLES = ("ali-st", "ali-en", "env-st", "env-en", "sq-len")
+_RULES = ("-------",) * 5
 
 class _Locus(NamedTuple):
     """Spans on the reverse strand run downwards."""
@@ -38,7 +41,7 @@ class _Locus(NamedTuple):
         return f"{self.match.evalue(hit):9.2g}", f"{hit.score:6.1f}", f"{hit.bias:5.1f}"
 
     def places(self, width: int) -> str:
-        return " ".join(f"{place:{width}d}" for place in (*self.ali, *self.env, self.match.hit.length))
+        return _spaced((*self.ali, *self.env, self.match.hit.length), width)
 
 
 def _loci(ranking: Ranking) -> list[_Locus]:
@@ -67,17 +70,21 @@ def write_locus_report(out: TextIO, results: Results, heading: Heading, style: S
 
 def _hit_list(loci: list[_Locus], style: Style) -> Iterator[str]:
     name_width, width = _widths(loci, 8, 6)
+
+    def place(name: str, first: object, last: object) -> str:
+        return f"{name:<{name_width}} {first:>{width}} {last:>{width}}"
+
     yield (
         "Scores for complete hits:\n"
-        f"    E-value  score  bias  {'Sequence':<{name_width}} {'start':>{width}} {'end':>{width}}  Description\n"
-        f"    ------- ------ -----  {'--------':<{name_width}} {'-----':>{width}} {'-----':>{width}}  -----------\n"
+        f"    E-value  score  bias  {place('Sequence', 'start', 'end')}  Description\n"
+        f"    ------- ------ -----  {place('--------', '-----', '-----')}  -----------\n"
     )
     first_left_out = next((locus for locus in loci if not locus.match.is_included), None)
     for locus in loci:
         if locus is first_left_out:
             yield "  ------ inclusion threshold ------\n"
         yield (
-            f"  {' '.join(locus.scores)}  {locus.name:<{name_width}} {locus.ali[0]:{width}d} {locus.ali[1]:{width}d} "
+            f"  {' '.join(locus.scores)}  {place(locus.name, *locus.ali)} "
             f"{style.fitted(locus.match.hit.description, name_width + 2 * width + 32)}\n"
         )
     if not loci:
@@ -97,8 +104,9 @@ def _annotation(locus: _Locus, style: Style) -> Iterator[str]:
         "       sq len      acc\n"
         "   ------ ----- ---------   -------   -------    --------- ---------    --------- ---------"
         "    ---------    ----\n"
-        f" {'!' if match.is_included else '?'} {score} {bias} {evalue} {span(*locus.hmm, match.model.length)} "
-        f"{span(*locus.ali, hit.length)} {span(*locus.env, hit.length)} {hit.length:9d}    {accuracy(domain):4.2f}\n\n"
+        f" {'!' if match.is_included else '?'} {score} {bias} {evalue} "
+        f"{span(*locus.hmm, match.model.length)} {span(*locus.ali, hit.length)} "
+        f"{span(*locus.env, hit.length)} {hit.length:9d}    {accuracy(domain):4.2f}\n\n"
     )
     if style.alignments:
         yield f"  Alignment:\n  score: {hit.score:.1f} bits\n"
@@ -129,22 +137,19 @@ def write_locus_table(out: TextIO, results: Results, heading: Heading) -> None:
     for number, (model, ranking) in enumerate(zip(results.models, results.rankings, strict=True)):
         loci = _loci(ranking)
         name_width, width = _widths(loci, 20, 7)
-        name, accession = _labels(model, 10)
+        name, accession = word(model.name).ljust(20), word(model.accession).ljust(10)
         if number == 0:
-            titles = " ".join(
-                title.rjust(width) for title in ("alifrom", "ali to", "envfrom", "env to", "sq len")
-            )
             out.write(
                 f"{'# target name':<{name_width}} accession  {'query name':<{len(name)}} "
-                f"{'accession':<{len(accession)}} hmmfrom hmm to {titles} strand   E-value  score  bias  "
-                "description of target\n"
-                f"#{'-' * 19:>{name_width - 1}} ---------- {'-' * 20:<{len(name)}} {'-' * 10:<{len(accession)}} "
-                f"------- ------- {' '.join(['-------'.rjust(width)] * 5)} ------ --------- ------ ----- "
-                "---------------------\n"
+                f"{'accession':<{len(accession)}} hmmfrom hmm to {_spaced(_TITLES, width)} "
+                "strand   E-value  score  bias  description of target\n"
+                f"#{'-' * 19:>{name_width - 1}} ---------- {'-' * 20:<{len(name)}} "
+                f"{'-' * 10:<{len(accession)}} ------- ------- {_spaced(_RULES, width)} "
+                "------ --------- ------ ----- ---------------------\n"
             )
         for locus in loci:
             out.write(
-                f"{locus.name:<{name_width}} {'-':<10} {name} {accession} {locus.hmm[0]:7d} {locus.hmm[1]:7d} "
+                f"{locus.name:<{name_width}} {'-':<10} {name} {accession} {_spaced(locus.hmm, 7)} "
                 f"{locus.places(width)}    {locus.strand}   {' '.join(locus.scores)}  {_description(locus)}\n"
             )
     out.write(trailer(heading))
@@ -155,25 +160,24 @@ def write_dfam_table(out: TextIO, results: Results, _heading: Heading) -> None:
     for model, ranking in zip(results.models, results.rankings, strict=True):
         loci = _loci(ranking)
         name_width, width = _widths(loci, 20, 7)
-        name, accession = _labels(model, 20)
-        titles = " ".join(title.rjust(width) for title in ("ali-st", "ali-en", "env-st", "env-en", "sq-len"))
+        name, accession = word(model.name).ljust(20), word(model.accession).ljust(20)
         out.write(
             "# hit scores\n# ----------\n#\n"
-            f"# {'target name':<{name_width - 1}} {'acc':<20} {'query name':<{len(name)}}   bits   e-value  bias  "
-            f"hmm-st  hmm-en strand {titles}   description of target\n"
+            f"# {'target name':<{name_width - 1}} {'acc':<20} {'query name':<{len(name)}}   bits   e-value  "
+            f"bias  hmm-st  hmm-en strand {_spaced(_DFAM_TITLES, width)}   description of target\n"
             f"# {'-' * 19:<{name_width - 1}} {'-' * 19:<20} {'-' * 19:<{len(name)}} ------ --------- ----- "
-            f"------- ------- ------ {' '.join(['-------'.rjust(width)] * 5)}   ---------------------\n"
+            f"------- ------- ------ {_spaced(_RULES, width)}   ---------------------\n"
         )
         for locus in loci:
             evalue, score, bias = locus.scores
             out.write(
-                f"{locus.name:<{name_width}}  {accession} {name} {score} {evalue} {bias} {locus.hmm[0]:7d} "
-                f"{locus.hmm[1]:7d}    {locus.strand}   {locus.places(width)}   {_description(locus)}\n"
+                f"{locus.name:<{name_width}}  {accession} {name} {score} {evalue} {bias} "
+                f"{_spaced(locus.hmm, 7)}    {locus.strand}   {locus.places(width)}   {_description(locus)}\n"
             )
 
 
-def _labels(model: ModelSummary, accession_width: int) -> tuple[str, str]:
-    return word(model.name).ljust(20), word(model.accession).ljust(accession_width)
+def _spaced(fields: Sequence[object], width: int) -> str:
+    return " ".join(f"{field:>{width}}" for field in fields)
 
 
 def _description(locus: _Locus) -> str:

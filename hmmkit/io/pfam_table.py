@@ -30,9 +30,10 @@ def _hit_lines(labelled: list[tuple[Match, str, str]], width: int) -> Iterator[s
     )
     for match, name, description in labelled:
         hit = match.hit
+        expected = hit.survey.expected if hit.survey else len(hit.domains)
         yield (
             f"{name}  {hit.score:6.1f} {match.evalue(hit):9.2g} {len(hit.domains):3d} "
-            f"{hit.survey.expected if hit.survey else len(hit.domains):5.1f} {hit.bias:5.1f}    {description}\n"
+            f"{expected:5.1f} {hit.bias:5.1f}    {description}\n"
         )
 
 

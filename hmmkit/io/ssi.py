@@ -5,6 +5,7 @@ import os
 import re
 import struct
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import BinaryIO, NamedTuple
 
 from hmmkit.errors import InputError
@@ -46,7 +47,7 @@ def write_index(out: BinaryIO, path: str, entries: Sequence[Entry]) -> None:
         (entry.accession.encode(), entry.name.encode()) for entry in entries if entry.accession
     )
     for kind, keys in (("name", names), ("accession", accessions)):
-        for (key, _), (following, _) in zip(keys, keys[1:], strict=False):
+        for (key, _), (following, _) in pairwise(keys):
             if key == following:
                 raise InputError(
                     f"{path}: two models have the {kind} {key.decode()}; an index needs them distinct"

@@ -1,7 +1,6 @@
 """hmmbuild, and the building that the other programs do."""
 
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
 
 import click
 
@@ -15,11 +14,9 @@ from hmmkit.io.models import write_model
 from hmmkit.io.report import settings_lines
 from hmmkit.io.sink import open_output
 from hmmkit.io.text import printable
-
-if TYPE_CHECKING:
-    from hmmkit.build.options import BuildOptions
-    from hmmkit.model.alignment import Alignment
-    from hmmkit.model.profile import Profile
+from hmmkit.build.options import BuildOptions
+from hmmkit.model.alignment import Alignment
+from hmmkit.model.profile import Profile
 
 MATRIX = shared(build, "--popen --pextend --mx --mxfile")
 ESTIMATION = shared(
@@ -52,7 +49,7 @@ _LABELS = {
 }
 
 
-def build_options(call: Call, *more: str) -> "BuildOptions":
+def build_options(call: Call, *more: str) -> BuildOptions:
     """hmmbuild's model, with the call's flags and these."""
     return parse_options([*call.passed_to("build"), "--preset", "hmmer", "--seed", str(call.seed()), *more])
 
@@ -100,7 +97,7 @@ def hmmbuild(call: Call) -> None:
         summary.write("\n")
 
 
-def _titles(profile: "Profile") -> str:
+def _titles(profile: Profile) -> str:
     window, rule = ("    W ", "----- ") if profile.alphabet.is_nucleic else ("", "")
     return (
         f"# idx name                  nseq  alen  mlen {window}eff_nseq re/pos description\n"
@@ -108,10 +105,10 @@ def _titles(profile: "Profile") -> str:
     )
 
 
-def _summary_row(number: int, alignment: "Alignment", profile: "Profile") -> str:
+def _summary_row(number: int, alignment: Alignment, profile: Profile) -> str:
     window = f"{profile.max_length:5d} " if profile.alphabet.is_nucleic else ""
     return (
-        f"{number:<5d} {printable(profile.name):<20} {len(alignment):5d} {alignment.width:5d} {profile.length:5d} "
-        f"{window}{profile.effective_count or 1:8.2f} {profile.relative_entropy():6.3f} "
+        f"{number:<5d} {printable(profile.name):<20} {len(alignment):5d} {alignment.width:5d} "
+        f"{profile.length:5d} {window}{profile.effective_count or 1:8.2f} {profile.relative_entropy():6.3f} "
         f"{printable(profile.description or '')}\n"
     )

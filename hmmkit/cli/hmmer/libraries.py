@@ -11,6 +11,7 @@ from hmmkit.errors import InputError, warn
 from hmmkit.io import pressed
 from hmmkit.io.hmmer_binary import binary_model
 from hmmkit.io.models import write_models
+from hmmkit.io.names import keys_of, read_names
 from hmmkit.io.sink import open_binary_output, open_output
 from hmmkit.io.source import open_input
 from hmmkit.io.ssi import Entry, text_entries, write_index
@@ -56,10 +57,9 @@ def _fetched(library: str, key: str) -> Profile:
 
 def _listed(library: str, key_file: str) -> list[Profile]:
     """As in HMMER, an index makes the order that of the keys, and makes a missing key an error."""
-    lines = (line.partition("#")[0].split() for line in open_input(key_file).lines())
-    keys = dict.fromkeys(words[0] for words in lines if words)
+    keys = dict.fromkeys(read_names(key_file))
     profiles = list(read_profiles(library, keys.keys()))
-    by_key = {key: profile for profile in reversed(profiles) for key in (profile.accession, profile.name)}
+    by_key = {key: profile for profile in reversed(profiles) for key in keys_of(profile.name, profile.accession)}
     is_indexed = any(os.path.exists(library + suffix) for suffix in (".ssi", ".h3i"))
     if missing := [key for key in keys if key not in by_key]:
         others = f", nor {len(missing) - 1} more of those in {key_file}" if missing[1:] else ""

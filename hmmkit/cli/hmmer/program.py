@@ -86,8 +86,8 @@ class Call:
 
     def echo(self, labels: Mapping[str, str]) -> list[tuple[str, str]]:
         """The lines under the banner. Each label is `text: value`, with {} for the value as it was given."""
-        lines = (label.partition(": ") + (flag,) for flag, label in labels.items() if flag in self.given)
-        return [(text, value.format(self.given[flag])) for text, _, value, flag in lines]
+        lines = (label.format(self.given[flag]) for flag, label in labels.items() if flag in self.given)
+        return [line.partition(": ")[::2] for line in lines]
 
     @property
     def command_line(self) -> str:

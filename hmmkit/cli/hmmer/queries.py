@@ -1,8 +1,6 @@
 """The models of the programs whose queries are sequences or alignments."""
 
-from collections.abc import Iterable, Iterator
-
-import numpy as np
+from collections.abc import Iterable
 
 from hmmkit.build.builder import build_profiles
 from hmmkit.build.options import BuildOptions
@@ -13,25 +11,16 @@ from hmmkit.io.source import Source
 from hmmkit.model.alignment import Alignment
 from hmmkit.model.alphabet import Alphabet
 from hmmkit.model.profile import Profile
+from hmmkit.score.iterate import lone_alignments
 
 
-def lone_sequences(call: Call, source: Source, alphabet: Alphabet | None) -> Iterator[Alignment]:
+def lone_sequences(call: Call, source: Source, alphabet: Alphabet | None) -> list[Alignment]:
     """Each as an alignment of one row. As in HMMER, empty ones are passed over."""
-    block = read_sequences(
-        source, alphabet, for_model=f"a query of {call.program.name}", skip_bad=None, dna_advice="use nhmmer"
-    )
+    query = f"a query of {call.program.name}"
+    block = read_sequences(source, alphabet, for_model=query, skip_bad=None, dna_advice="use nhmmer")
     if not block.lengths.any():
         raise source.error("no sequence to search with", 0)
-    for index in np.flatnonzero(block.lengths).tolist():
-        name, description = block.name_and_description(index)
-        row = np.frombuffer(block.alphabet.decode(block[index]).encode(), dtype=np.uint8)
-        yield Alignment(
-            [name],
-            row[None],
-            name,
-            description=description or None,
-            descriptions={0: description} if description else {},
-        )
+    return lone_alignments(block)
 
 
 def query_profiles(call: Call, alignments: Iterable[Alignment], options: BuildOptions) -> list[Profile]:
