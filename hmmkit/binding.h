@@ -15,6 +15,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 enum { ANY_SIZE = -1, MAX_ARRAYS = 32, ALIGNMENT = 64 };
 
@@ -104,12 +105,25 @@ static inline void *take_output(Call *call, ElementType type, Py_ssize_t *size)
 /* For a size that is already known: take_input(&call, FLOAT32, SIZE(rows * columns)). */
 #define SIZE(count) (&(Py_ssize_t){(count)})
 
+/* One fault for each huge page, in place of 512, matters for a matrix that is filled only once. */
+static inline void prefer_huge_pages(char *memory, size_t bytes)
+{
+#ifdef MADV_HUGEPAGE
+    const size_t page = 2 << 20, skipped = -(uintptr_t)memory % page;
+    if (bytes >= skipped + page) madvise(memory + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
+#else
+    (void)memory, (void)bytes;
+#endif
+}
+
 /* Uninitialised memory, aligned for any vector, that end_call frees. */
 static inline void *scratch(Call *call, size_t bytes)
 {
     if (!require(call, call->scratch_count < MAX_ARRAYS, "too much scratch memory")) return NULL;
     void *memory = aligned_alloc(ALIGNMENT, (bytes / ALIGNMENT + 1) * ALIGNMENT);
-    if (!memory) {
+    if (memory) {
+        prefer_huge_pages(memory, bytes);
+    } else {
         PyErr_NoMemory();
         call->failed = true;
     }

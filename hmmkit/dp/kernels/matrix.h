@@ -4,7 +4,7 @@
 
 #include "rows.h"
 
-enum { BLOCK_BYTES = 24 << 20 };
+enum { BLOCK_BYTES = 48 << 20 };
 
 typedef struct Matrix Matrix;
 
