@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
-from itertools import combinations
+from itertools import combinations, islice
 from typing import TYPE_CHECKING, Any, TextIO
 
 import click
@@ -19,7 +19,9 @@ from hmmkit.io.tables import read_table, write_table
 
 if TYPE_CHECKING:
     from hmmkit.arrays import FloatArray
+    from hmmkit.io.source import Source
     from hmmkit.model.alphabet import Alphabet
+    from hmmkit.model.general import Model
     from hmmkit.model.sequences import SequenceBlock
     from hmmkit.train.examples import Examples
     from hmmkit.train.options import TrainOptions
@@ -125,10 +127,12 @@ def train(sequences: str, engine: Engine, threads: int, **settings: Any) -> None
     A profile is written in HMMER's format, and any other model as JSON.
     """
     from hmmkit.io.sink import open_output
+    from hmmkit.io.source import open_input
 
     paths = _output_paths(sequences, settings)
-    chosen = _train_options(sequences, settings)
-    examples = _read_examples(sequences, chosen, settings)
+    source = open_input(sequences)
+    chosen = _train_options(source, settings)
+    examples = _read_examples(source, chosen, settings)
     with ExitStack() as stack:
         outputs = {role: stack.enter_context(open_output(path)) for role, path in paths.items()}
         if "folds" in outputs:
@@ -181,22 +185,29 @@ def _output_paths(sequences: str, settings: dict[str, Any]) -> dict[str, str]:
     return paths
 
 
-def _train_options(sequences: str, settings: dict[str, Any]) -> "TrainOptions":
+def _train_options(source: "Source", settings: dict[str, Any]) -> "TrainOptions":
     from dataclasses import fields
 
-    from hmmkit.cli.align import only_model
-    from hmmkit.cli.build import name_from_path
     from hmmkit.train.options import TrainOptions
 
     if settings["name"] is not None and settings["name"].split() != [settings["name"]]:
         raise click.BadParameter("a name is one word", param_hint="-n")
-    init = settings["init"] and only_model(settings["init"])
-    name = settings["name"] or (init.name if init else name_from_path(sequences))
+    init = settings["init"] and _only_model(settings["init"])
+    name = settings["name"] or (init.name if init else source.stem)
     values = settings | {"init": init, "name": name, "cluster_identity": settings["wid"]}
     known = (field.name for field in fields(TrainOptions))
     chosen = TrainOptions(**{field: values[field] for field in known if values[field] is not None})
     _refuse_idle_flags(chosen, settings)
     return chosen
+
+
+def _only_model(path: str) -> "Model":
+    from hmmkit.io.models import read_models
+
+    model, *others = islice(read_models(path), 2)
+    if others:
+        raise InputError(f"{path} holds several models; pull one out with `hmmkit convert --name NAME`")
+    return model
 
 
 def _refuse_idle_flags(chosen: "TrainOptions", settings: dict[str, Any]) -> None:
@@ -238,16 +249,16 @@ def _refuse_idle_flags(chosen: "TrainOptions", settings: dict[str, Any]) -> None
         )
 
 
-def _read_examples(sequences: str, chosen: "TrainOptions", settings: dict[str, Any]) -> "Examples":
+def _read_examples(source: "Source", chosen: "TrainOptions", settings: dict[str, Any]) -> "Examples":
     from hmmkit.io.sequences import read_sequences
     from hmmkit.train.examples import Examples
 
     alphabet = chosen.init.alphabet if chosen.init else _stated_alphabet(settings)
-    positives = read_sequences(sequences, alphabet, for_model=chosen.name if chosen.init else None)
+    positives = read_sequences(source, alphabet, for_model=chosen.name if chosen.init else None)
     negatives = None
     if settings["negatives"]:
         negatives = read_sequences(
-            settings["negatives"], positives.alphabet, for_model=None if alphabet else sequences
+            settings["negatives"], positives.alphabet, for_model=None if alphabet else source.name
         )
     blocks = [positives] if negatives is None else [positives, negatives]
     return Examples.of(

@@ -65,7 +65,7 @@ def likely_pairs(anchors: Sides, side: Side, gaps: Gaps, least: float, engine: E
         kernel = engine.kernels("merging").likely_pairs
         count = kernel(letters, columns, *anchors, *side, *gaps, least, *found, totals)
         if all(abs(forward - backward) < _SWEEPS_AGREE for forward, backward in totals.tolist()):
-            return Links(*(field[:count].copy() for field in found))
+            return Links._make(field[:count].copy() for field in found)
     parts = []
     for start, end in pairwise(anchors.offsets.tolist()):
         posteriors = _posteriors(Side(anchors.vectors[start:end], anchors.borders[start:end]), side, gaps)

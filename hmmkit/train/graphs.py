@@ -89,6 +89,7 @@ def random_graph(
     sources, targets = np.indices((states + 2, states + 2))
     allowed = (sources <= states) & (targets > 0) & (targets - sources <= states)
     dwell = max(float(block.lengths.mean()) / states - 1, 0.1)
+    weights: FloatArray
     if left_right:
         jump = targets - sources
         weights = (allowed & (jump >= 0)) * np.where(jump == 0, dwell, 0.2 ** (jump - 1.0).clip(0, 10))

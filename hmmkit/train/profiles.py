@@ -12,7 +12,7 @@ import numpy as np
 
 from hmmkit.arrays import FloatArray, IntArray, log
 from hmmkit.build.counts import ProfileCounts
-from hmmkit.build.priors import default_prior
+from hmmkit.build.priors import hmmer_prior
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.modes import Layout, global_tables
 from hmmkit.dp.scorer import Decoding, Scorer, make_scorer
@@ -66,8 +66,8 @@ class ProfileArchitecture(Architecture):
         return ProfileCounts(match.reshape(self._template.match.shape), insert, transitions.reshape(-1, 7))
 
     def regulariser(self, weight: float) -> Regulariser:
-        """The prior of `hmmkit build`. Transitions take its mean pseudocounts."""
-        prior, nodes = default_prior(self._template.alphabet), self._template.length
+        """hmmbuild's Dirichlet priors, which have the density that EM needs."""
+        prior, nodes = hmmer_prior(self._template.alphabet), self._template.length
         steps = np.concatenate([part.weights @ part.alphas for part in map(_as_mixture, prior.transitions)])
         fixed = np.append(np.zeros(self._template.match.size), np.tile(steps, nodes + 1)) * self.is_free
         letters = _as_mixture(prior.match)

@@ -64,7 +64,7 @@ def align_progressively(
             pending.append(next(linked))
             progress(tree.sizes[node])
         else:
-            pending[-2:] = [aligner.merge_consistently(*pending[-2:], len(largest))]
+            pending[-2:] = [aligner.merge_consistently(pending[-2], pending[-1], len(largest))]
     return residue_columns(pending[0].columns)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hmmkit.arrays import BoolArray, ByteArray, FloatArray, IntArray, log, normalised
 from hmmkit.build.columns import GAP, MISSING
 from hmmkit.build.counts import ProfileCounts, count_letters, count_paths, thread_rows
-from hmmkit.build.priors import default_prior, hmmer_prior
+from hmmkit.build.priors import hmmer_prior
 from hmmkit.model.alphabet import Alphabet
 from hmmkit.model.profile import II, IM, MD, MI, MM, Profile
 from hmmkit.model.sequences import SequenceBlock
@@ -22,10 +22,10 @@ _CHANCE_CONSERVATION = 0.2
 _LEAST_EVIDENCE = 10.0
 
 
-def profile_from_counts(name: str, alphabet: Alphabet, counts: ProfileCounts) -> Profile:
+def posterior_profile(name: str, alphabet: Alphabet, counts: ProfileCounts) -> Profile:
     """Posterior means. Inserts emit the background."""
     insert = np.tile(alphabet.background, (len(counts.insert), 1))
-    return replace(default_prior(alphabet).estimate(counts, name), insert=insert)
+    return replace(hmmer_prior(alphabet).estimate(counts, name), insert=insert)
 
 
 def random_profile(name: str, block: SequenceBlock, length: int, rng: np.random.Generator) -> Profile:
@@ -39,7 +39,7 @@ def random_profile(name: str, block: SequenceBlock, length: int, rng: np.random.
         np.zeros((length, alphabet.size)), np.zeros((length + 1, alphabet.size)), transitions
     )
     match = normalised(alphabet.background * rng.uniform(0.8, 1.2, counts.match.shape))
-    return replace(profile_from_counts(name, alphabet, counts), match=match)
+    return replace(posterior_profile(name, alphabet, counts), match=match)
 
 
 def aligned_profile(
@@ -56,7 +56,7 @@ def aligned_profile(
     elif length or flanks:
         evidence = _conservation(codes[:, is_match], weights, block.alphabet)
         is_match[is_match] = _best_window(evidence, length) if length else _conserved_stretch(evidence)
-    return profile_from_counts(
+    return posterior_profile(
         name, block.alphabet, count_paths(thread_rows(codes, is_match), weights, block.alphabet)
     )
 

@@ -5,7 +5,7 @@ import numpy as np
 from hmmkit.arrays import FloatArray, IntArray
 from hmmkit.build.counts import ProfileCounts
 from hmmkit.model.profile import DD, DM, II, IM, MD, MI, MM, Profile
-from hmmkit.train.starts import profile_from_counts
+from hmmkit.train.starts import posterior_profile
 
 _USE = 0.5
 _FRESH_STEPS = np.array([20.0, 1, 1, 1, 1, 1, 1])
@@ -34,7 +34,7 @@ def operate(profile: Profile, counts: ProfileCounts, *, flanks: bool) -> Profile
             transitions[end, MM] = max(steps[end, MM], 1)
     match = counts.match[origins[1:] - 1] * is_old[1:, None]
     insert = np.zeros((len(origins), match.shape[1]))
-    return profile_from_counts(profile.name, profile.alphabet, ProfileCounts(match, insert, transitions))
+    return posterior_profile(profile.name, profile.alphabet, ProfileCounts(match, insert, transitions))
 
 
 def _nodes_to_add(steps: FloatArray) -> IntArray:

@@ -23,7 +23,7 @@ from hmmkit.train.options import SUPERVISED_METHODS, TrainOptions
 from hmmkit.train.profiles import ProfileArchitecture
 from hmmkit.train.progressive import align_progressively
 from hmmkit.train.search import Fitted, Search, Step, architecture_of
-from hmmkit.train.starts import aligned_profile, profile_from_counts, random_profile
+from hmmkit.train.starts import aligned_profile, posterior_profile, random_profile
 from hmmkit.train.tree import guide_tree
 
 
@@ -115,7 +115,9 @@ def _weigh_and_align(examples: Examples, search: Search) -> tuple[Examples, IntA
     tree = guide_tree(block, search.engine, search.threads)
     if options.weighs_clusters:
         weights = examples.weights.copy()
-        weights[examples.is_positive] = with_mean_one(tree.cluster_sizes(options.cluster_identity) ** -0.5)
+        weights[examples.is_positive] = with_mean_one(
+            1 / np.sqrt(tree.cluster_sizes(options.cluster_identity))
+        )
         examples = replace(examples, weights=weights)
     if not options.starts_progressively:
         return examples, None
@@ -146,11 +148,12 @@ def _smoothed(fitted: Fitted, examples: Examples, options: TrainOptions) -> Mode
     profile, counts = architecture.model(parameters), architecture.profile_counts(parameters, examples)
 
     def estimate(count: float) -> Profile:
-        return profile_from_counts(profile.name, profile.alphabet, counts.scaled(count / len(examples)))
+        return posterior_profile(profile.name, profile.alphabet, counts.scaled(count / len(examples)))
 
     target = entropy_target(profile.length, 0.62 if profile.alphabet.is_nucleic else 0.59, 45)
     count = effective_count(lambda count: estimate(count).relative_entropy(), target, len(examples))
     smooth = estimate(count)
+    smooth.transitions[[0, -1]] = profile.transitions[[0, -1]]  # the flanks
     parameters = architecture.normalised(np.append(smooth.match, smooth.transitions))
     return replace(architecture.model(parameters), effective_count=count)
 
