@@ -36,7 +36,8 @@ def write_jackhmmer_report(
             out.writelines(_round_lines(each, style))
             out.write(
                 f"\n@@ New targets included:   {len(each.gained)}\n"
-                f"@@ New alignment includes: {each.rows} subseqs (was {rows_before}), including original query\n"
+                f"@@ New alignment includes: {each.rows} subseqs (was {rows_before}), "
+                "including original query\n"
             )
             if each.has_converged:
                 out.write(f"@@\n@@ CONVERGED (in {number} rounds). \n@@\n\n")

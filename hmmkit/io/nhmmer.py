@@ -7,11 +7,12 @@ from hmmkit.io.hmmer_tables import trailer, word
 from hmmkit.io.report import Heading, Style, accuracy, banner, oriented, query_lines
 from hmmkit.io.report_alignments import alignment_lines
 from hmmkit.io.text import printable
-from hmmkit.model.results import Match, ModelSummary, Ranking, Results
+from hmmkit.model.results import Match, Ranking, Results
 
 _TITLES = ("alifrom", "ali to", "envfrom", "env to", "sq len")
 _DFAM_TITLES = ("ali-st", "ali-en", "env-st", "env-en", "sq-len")
 _RULES = ("-------",) * 5
+
 
 class _Locus(NamedTuple):
     """Spans on the reverse strand run downwards."""

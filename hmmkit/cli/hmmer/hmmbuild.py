@@ -5,6 +5,7 @@ from contextlib import ExitStack
 import click
 
 from hmmkit.build.builder import annotated_alignment, build_profiles
+from hmmkit.build.options import BuildOptions
 from hmmkit.cli.build import build, named_alignments, parse_options
 from hmmkit.cli.hmmer.inputs import alignment_format
 from hmmkit.cli.hmmer.program import CPU, FIXED_CALIBRATION, SEED, Call, Flag, banner_title, program, shared
@@ -14,7 +15,6 @@ from hmmkit.io.models import write_model
 from hmmkit.io.report import settings_lines
 from hmmkit.io.sink import open_output
 from hmmkit.io.text import printable
-from hmmkit.build.options import BuildOptions
 from hmmkit.model.alignment import Alignment
 from hmmkit.model.profile import Profile
 

@@ -15,8 +15,12 @@ from hmmkit.model.profile import Profile
 # What the readers call a file of each of HMMER's formats, where that is another name.
 _DETECTED_AS = {
     **dict.fromkeys(("afa", "a2m", "a3m"), "fasta"),
-    "pfam": "stockholm", "clustallike": "clustal", "phylips": "phylip", "ddbj": "genbank",
-    "uniprot": "embl", "hmm": "hmmer3",
+    "pfam": "stockholm",
+    "clustallike": "clustal",
+    "phylips": "phylip",
+    "ddbj": "genbank",
+    "uniprot": "embl",
+    "hmm": "hmmer3",
 }
 
 

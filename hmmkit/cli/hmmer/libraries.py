@@ -59,7 +59,9 @@ def _listed(library: str, key_file: str) -> list[Profile]:
     """As in HMMER, an index makes the order that of the keys, and makes a missing key an error."""
     keys = dict.fromkeys(read_names(key_file))
     profiles = list(read_profiles(library, keys.keys()))
-    by_key = {key: profile for profile in reversed(profiles) for key in keys_of(profile.name, profile.accession)}
+    by_key = {
+        key: profile for profile in reversed(profiles) for key in keys_of(profile.name, profile.accession)
+    }
     is_indexed = any(os.path.exists(library + suffix) for suffix in (".ssi", ".h3i"))
     if missing := [key for key in keys if key not in by_key]:
         others = f", nor {len(missing) - 1} more of those in {key_file}" if missing[1:] else ""

@@ -58,7 +58,9 @@ def phmmer(call: Call) -> None:
     [
         Flag("-N", "N", "The most rounds.  [default: 5]"),
         *(
-            flag._replace(help=flag.help.replace("0.01]", f"{_JACKHMMER_INCLUSION}]")) if "inc" in flag.name else flag
+            flag._replace(help=flag.help.replace("0.01]", f"{_JACKHMMER_INCLUSION}]"))
+            if "inc" in flag.name
+            else flag
             for flag in _COMMON
         ),
         Flag("--chkhmm", "PREFIX", "Save the models of round I as PREFIX-I.hmm."),
@@ -80,7 +82,9 @@ def jackhmmer(call: Call) -> None:
     by_query: list[list[Round]] = [[] for _ in queries]
 
     def write_report(out: TextIO, _results: Results, heading: Heading) -> None:
-        write_jackhmmer_report(out, [list(map(_report, each)) for each in by_query], heading, request.presentation.style)
+        write_jackhmmer_report(
+            out, [list(map(_report, each)) for each in by_query], heading, request.presentation.style
+        )
 
     def write_last_alignments(out: TextIO, _results: Results, _heading: Heading) -> None:
         for rounds in by_query:
@@ -92,7 +96,9 @@ def jackhmmer(call: Call) -> None:
             by_query[each.query_index].append(each)
         write(joined_results([rounds[-1] for rounds in by_query]), request.heading)
         for number in range(max(map(len, by_query))):
-            _write_checkpoints(call, number + 1, [rounds[number] for rounds in by_query if number < len(rounds)])
+            _write_checkpoints(
+                call, number + 1, [rounds[number] for rounds in by_query if number < len(rounds)]
+            )
 
 
 def _report(each: Round) -> RoundReport:
