@@ -1,5 +1,6 @@
 """The options of `score` that decide what is found, and the settings that they come to."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -20,6 +21,7 @@ from hmmkit.score.shards import Shard
 from hmmkit.score.thresholds import INCLUDED, REPORTED, Thresholds
 
 _POSITIVE, _ANY, _PROBABILITY = NumberRange(0, min_open=True), NumberRange(), NumberRange(0, 1)
+_FINITE = NumberRange(0, math.inf, min_open=True, max_open=True)
 _STRANDS: dict[str, Strands] = {"both": "+-", "plus": "+", "minus": "-"}
 _CURATED = ("cut_ga", "cut_tc", "cut_nc")
 _LEVELS = ("hit", "domain", "included_hit", "included_domain", "fallback")
@@ -73,7 +75,7 @@ threshold_options = section(
     _number("--incT", "included_hit_score", _ANY, "Call hits significant by score."),
     _number("--incdomE", "included_domain_evalue", _POSITIVE, "The same for domains.  [default: 0.01]"),
     _number("--incdomT", "included_domain_score", _ANY, "The same for domains, by score."),
-    _number("--sigma", "sigma", _POSITIVE, "Report hits whose `bound` is at most this."),
+    _number("--sigma", "sigma", _FINITE, "Report hits whose `bound` is at most this."),
     click.option(
         "--cut_ga", is_flag=True, help="Use each model's gathering cut-offs (GA) for all thresholds."
     ),
@@ -84,11 +86,9 @@ threshold_options = section(
     ),
     _number("--fallback-evalue", "fallback_evalue", _POSITIVE, "For models that lack the cut-off in use."),
     _number("--fallback-score", "fallback_score", _ANY, "The same, by score."),
+    _number("-Z", "targets_assumed", _FINITE, "The number of targets, for E-values. For genomes, megabases."),
     _number(
-        "-Z", "targets_assumed", _POSITIVE, "The number of targets, for E-values. For genomes, megabases."
-    ),
-    _number(
-        "--domZ", "domain_targets", _POSITIVE, "The number of significant targets, for conditional E-values."
+        "--domZ", "domain_targets", _FINITE, "The number of significant targets, for conditional E-values."
     ),
     click.option("--all", "keep_all", is_flag=True, help="Report every pair of model and sequence."),
 )

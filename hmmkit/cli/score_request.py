@@ -69,7 +69,7 @@ class Request:
     ) -> tuple[Plan, Harvest]:
         sources = [open_input(target) for target in self.targets]
         with self._workers() as workers:
-            plan = self._plan(_read_models(self.models) if models is None else models)
+            plan = self._plan(_read_models(self.models, self.settings) if models is None else models)
             blocks = self._blocks(sources, plan)
             with _SearchBar(sources, plan, self.shard).shown() as (count, progress):
                 return plan, gather(
@@ -89,7 +89,7 @@ class Request:
             from hmmkit.score.probe_columns import probe_blocks
 
             return probe_blocks(read_probes(sources, alphabet), alphabet, settings.probing)
-        name = "what --translate reads" if settings.translation else plan.models[0].name
+        name = "the input of --translate" if settings.translation else plan.models[0].name
         return read_blocks(
             sources, alphabet, block_residues=plan.block_residues, skip_bad=self.skip_bad, for_model=name
         )
@@ -117,10 +117,10 @@ class Request:
             yield ClusterWorkers(cluster)
 
 
-def _read_models(path: str) -> list[Model]:
+def _read_models(path: str, settings: SearchSettings) -> list[Model]:
     source = open_input(path)
     with progress_bar("reading models", source.size, "B") as source.progress:
-        return list(read_models(source))
+        return [settings.slimmed(model) for model in read_models(source)]
 
 
 class _SearchBar:

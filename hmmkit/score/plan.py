@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hmmkit.errors import InputError
 from hmmkit.model.alphabet import AMINO, DNA, Alphabet
 from hmmkit.model.general import Model
@@ -55,6 +57,14 @@ class SearchSettings:
         if self.whole_sequences or self.probing or self.options.keep_all or self.options.scoring != Scoring():
             return False
         return all(isinstance(model, Profile) and model.alphabet.is_nucleic for model in models)
+
+    def slimmed(self, model: Model) -> Model:
+        """Without what this search will not look at, which is nearly half of a library's memory."""
+        if self.options.scoring != Scoring() or not isinstance(model, Profile) or model.statistics is None:
+            return model
+        # The default scoring takes insert states to emit the background.
+        insert = np.broadcast_to(model.alphabet.background, model.insert.shape)
+        return replace(model, insert=insert, stated_composition=model.composition(), alignment_columns=None)
 
     def target_alphabet(self, models: Sequence[Model]) -> Alphabet:
         """The one in which the targets must be read."""

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -32,6 +33,16 @@ def test_results_do_not_depend_on_threads_or_blocks(inputs, monkeypatch, cut):
         outcomes.append((list(rows), [ranking.tally for ranking in results.rankings]))
     assert len(outcomes[0][0]) > 20
     assert all(outcome == outcomes[0] for outcome in outcomes)
+
+
+def test_slimmed_models_find_the_same(inputs):
+    settings = SearchSettings(SearchOptions(select_engine()), with_z=True)
+    models = [replace(model, stated_composition=None) for model in read_models(inputs[0])]
+    whole, slim = (
+        list(table_rows(search(each, read_blocks(inputs[1]), settings), list(COLUMNS), each_domain=True))
+        for each in (models, [settings.slimmed(model) for model in models])
+    )
+    assert whole == slim
 
 
 def test_hits_that_can_no_longer_be_reported_are_forgotten_on_the_way(inputs):
