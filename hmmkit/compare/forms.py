@@ -5,16 +5,17 @@ Each is the plain sum over changed models, so one algorithm serves them all.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from hmmkit.arrays import FloatArray
 from hmmkit.dp.coemission_general import Automaton, reachable
 from hmmkit.errors import InputError
+from hmmkit.model.comparisons import Relation
 from hmmkit.model.general import GeneralModel
+from hmmkit.stats.substitution import SubstitutionMatrix
 
-Relation: TypeAlias = Literal["identical", "lengths", "substring", "subsequence", "mismatches"]
 _Transition: TypeAlias = tuple[int, int, float]
 
 _ROUNDING = 1e-9
@@ -68,6 +69,10 @@ class Form:
         if is_first and self.relation == "subsequence":
             return _flanked(_skipping(plain), before=False)
         return plain
+
+
+def substitution_odds(matrix: SubstitutionMatrix) -> FloatArray:
+    return np.exp(matrix.scale * matrix.scores)
 
 
 def _transitions(automaton: Automaton) -> list[_Transition]:

@@ -1,16 +1,16 @@
 """The co-emission probability of whole models, and the measures made from it (Lyngsø et al. 1999)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.arrays import LN2, FloatArray, log
 from hmmkit.compare.forms import Form
-from hmmkit.compare.tiles import Runner, Threads, Tile, check_alphabets, run_tiles, tiles_of
+from hmmkit.compare.tiles import ONE_THREAD, Pairs, Runner, Tile, check_alphabets
 from hmmkit.dp.coemission import is_smooth, log_coemissions, node_table
 from hmmkit.dp.coemission_general import WIDE, Ordered, coemission, ordered
 from hmmkit.dp.engine import Engine
@@ -69,20 +69,17 @@ def compare_models(
     seconds: Sequence[Model] | None,
     form: Form,
     engine: Engine,
-    runner: Runner = Threads(),  # noqa: B008
+    runner: Runner = ONE_THREAD,
     progress: Progress = no_progress,
 ) -> Measures:
     """Every first model with every second one, or without `seconds`, with every first one."""
-    job = _Job(firsts, seconds, form, engine)
+    check_alphabets([*firsts, *(seconds or ())])
+    form = replace(form, through_b=form.through_a) if seconds is None else form
+    setting = _Setting(form, form.features(firsts[0].alphabet.size), engine)
+    prepare = partial(_Job, firsts, seconds, setting)
     mirrored = seconds is None and form.is_symmetric
     seconds = firsts if seconds is None else seconds
-    tables = np.empty((4, len(firsts), len(seconds)))
-    for tile, values in run_tiles(job, tiles_of(firsts, seconds, mirrored=mirrored), runner, progress):
-        down, across = np.nonzero(tile.wanted)
-        tables[:, tile.rows[down], tile.columns[across]] = values[:, down, across]
-        if mirrored:
-            tables[:, tile.columns[across], tile.rows[down]] = values[:, down, across]
-    return Measures(*tables)
+    return Measures(*Pairs(firsts, seconds, mirrored).tables(prepare, 4, runner, progress))
 
 
 class _Setting(NamedTuple):
@@ -139,11 +136,10 @@ class _Side:
 class _Job:
     """Gives the (4, rows, columns) fields of `Measures` for a tile."""
 
-    def __init__(self, firsts: Sequence[Model], seconds: Sequence[Model] | None, form: Form, engine: Engine):
-        check_alphabets([*firsts, *(seconds or ())])
-        self.setting = _Setting(form, form.features(firsts[0].alphabet.size), engine)
+    def __init__(self, firsts: Sequence[Model], seconds: Sequence[Model] | None, setting: _Setting) -> None:
+        self.setting = setting
         self.firsts = self.seconds = [_Side(model, self.setting, is_first=True) for model in firsts]
-        if seconds is not None or not form.is_symmetric:
+        if seconds is not None or not setting.form.is_symmetric:
             self.seconds = [_Side(model, self.setting, is_first=False) for model in seconds or firsts]
 
     def __call__(self, tile: Tile) -> FloatArray:

@@ -1,19 +1,9 @@
 """Trees from distances."""
 
-from typing import NamedTuple, TypeAlias
-
 import numpy as np
 
 from hmmkit.arrays import FloatArray
-
-
-class Branch(NamedTuple):
-    node: int
-    length: float
-
-
-Tree: TypeAlias = list[list[Branch]]
-"""The children of each node. The leaves come first, in the order of the distances; the root is last."""
+from hmmkit.model.comparisons import Branch, Tree
 
 
 def neighbour_joining(distances: FloatArray) -> Tree:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from hmmkit.compare.trees import Branch, neighbour_joining
+from hmmkit.compare.trees import neighbour_joining
+from hmmkit.model.comparisons import Branch
 
 
 def path_lengths(tree, leaves):
