@@ -15,8 +15,10 @@ from hmmkit.stats.dirichlet import DirichletMixture
 from hmmkit.train.alignment import laid_out
 from hmmkit.train.examples import Examples
 
-_FRAGMENT_LENGTH = 0.5
-"""Of the median length."""
+_FRAGMENT_LENGTH = 0.6
+"""Of the typical length."""
+_LEAST_DEPTH = 0.3
+"""A column is judged as if at least this share of the deepest one's sequences reached it."""
 _CHANCE_CONSERVATION = 0.2
 """Aligning unrelated flanks makes their columns look a little conserved."""
 _LEAST_EVIDENCE = 10.0
@@ -28,11 +30,17 @@ def posterior_profile(name: str, alphabet: Alphabet, counts: ProfileCounts) -> P
     return replace(hmmer_prior(alphabet).estimate(counts, name), insert=insert)
 
 
+def typical_length(block: SequenceBlock) -> int:
+    """Half of the residues are in sequences at least this long. Unlike the median, it resists fragments."""
+    lengths = np.sort(block.lengths)
+    return int(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])
+
+
 def random_profile(name: str, block: SequenceBlock, length: int, rng: np.random.Generator) -> Profile:
     """Nearly the background at every node, with flanks for what the nodes leave of a typical sequence."""
     alphabet, transitions = block.alphabet, np.zeros((length + 1, 7))
     transitions[:, [MM, MI, MD]] = 20, 0.5, 0.5
-    flank = max(float(np.median(block.lengths)) - length, 0) / 2
+    flank = max(typical_length(block) - length, 0) / 2
     transitions[[0, -1], MI] += 20 * flank
     transitions[[0, -1], IM], transitions[[0, -1], II] = 20, 20 * flank
     counts = ProfileCounts(
@@ -49,13 +57,13 @@ def aligned_profile(
     block, weights = examples.block, examples.weights
     codes = _aligned_codes(block, columns, length or 0)
     filled, gaps = np.einsum("s,sc->c", weights, codes < GAP), np.einsum("s,sc->c", weights, codes == GAP)
-    occupancy = filled / (filled + gaps).clip(1e-9)
+    occupancy = filled / (filled + gaps).clip(_LEAST_DEPTH * filled.max())
     is_match = occupancy >= min(0.5, occupancy.max())
     if length and length >= is_match.sum():
         is_match[np.argsort(-occupancy, kind="stable")[:length]] = True
     elif length or flanks:
-        evidence = _conservation(codes[:, is_match], weights, block.alphabet)
-        is_match[is_match] = _best_window(evidence, length) if length else _conserved_stretch(evidence)
+        evidence = conservation(count_letters(codes[:, is_match], weights, block.alphabet), block.alphabet)
+        is_match[is_match] = _best_window(evidence, length) if length else conserved_stretch(evidence)
     return posterior_profile(
         name, block.alphabet, count_paths(thread_rows(codes, is_match), weights, block.alphabet)
     )
@@ -64,17 +72,16 @@ def aligned_profile(
 def _aligned_codes(block: SequenceBlock, columns: IntArray, least_width: int) -> ByteArray:
     """(sequences, columns), with missing data beyond the ends of fragments."""
     codes = laid_out(block, columns, max(columns.max() + 1, least_width))
-    for row in np.flatnonzero(block.lengths < _FRAGMENT_LENGTH * np.median(block.lengths)):
+    for row in np.flatnonzero(block.lengths < _FRAGMENT_LENGTH * typical_length(block)):
         codes[row, : columns[block.offsets[row]]] = MISSING
         codes[row, columns[block.offsets[row + 1] - 1] + 1 :] = MISSING
     return codes
 
 
-def _conservation(codes: ByteArray, weights: FloatArray, alphabet: Alphabet) -> FloatArray:
+def conservation(counts: FloatArray, alphabet: Alphabet) -> FloatArray:
     """(columns,) ln of the odds that the letters come from a match state rather than from the background."""
     mixture = hmmer_prior(alphabet).match
     assert isinstance(mixture, DirichletMixture)
-    counts = count_letters(codes, weights, alphabet)
     evidence = np.logaddexp.reduce(mixture.log_evidence(counts) + log(mixture.weights), axis=1)
     return np.asarray(evidence - counts @ log(alphabet.background))
 
@@ -84,7 +91,7 @@ def _best_window(evidence: FloatArray, length: int) -> BoolArray:
     return np.isin(np.arange(len(evidence)), np.arange(start, start + length))
 
 
-def _conserved_stretch(evidence: FloatArray) -> BoolArray:
+def conserved_stretch(evidence: FloatArray) -> BoolArray:
     """The run of columns with the greatest sum, once each has paid a share of a typical column's evidence."""
     sums = np.append(0, np.cumsum(evidence - _CHANCE_CONSERVATION * max(evidence.mean(), 0)))
     end = int((sums - np.minimum.accumulate(sums)).argmax())

@@ -23,7 +23,7 @@ from hmmkit.train.options import SUPERVISED_METHODS, TrainOptions
 from hmmkit.train.profiles import ProfileArchitecture
 from hmmkit.train.progressive import align_progressively
 from hmmkit.train.search import Fitted, Search, Step, architecture_of
-from hmmkit.train.starts import aligned_profile, posterior_profile, random_profile
+from hmmkit.train.starts import aligned_profile, posterior_profile, random_profile, typical_length
 from hmmkit.train.tree import guide_tree
 
 
@@ -131,9 +131,7 @@ def _starting_model(examples: Examples, columns: IntArray | None, search: Search
     if columns is not None:
         return aligned_profile(options.name, examples, columns, options.length, flanks=options.flanks)
     if options.topology == "profile":
-        return random_profile(
-            options.name, block, options.length or int(np.median(block.lengths)), search.rng
-        )
+        return random_profile(options.name, block, options.length or typical_length(block), search.rng)
     left_right = options.topology == "left-right"
     return random_graph(options.name, block, options.states, left_right=left_right, rng=search.rng)
 
