@@ -72,7 +72,7 @@ def calibrate(model: Model, scoring: Scoring, engine: Engine, options: Calibrati
         scores, lengths, censored = _unrelated(LogOdds(first, scoring, engine), options.database)
         fit = _fit(odds, scores, lengths)
     if fit == BOUND:
-        warn(f"{model.name} emits too few random sequences for a fit, so its P-values are only bounds")
+        warn(f"{model.name} gives too few distinct scores for a fit, so its P-values are only bounds")
     fitted = [] if fit == BOUND else [_described(scoring, fit, scores, lengths)._replace(censored=censored)]
     return Calibration(replace(model, fits=model.fits | {scoring.key: fit}), fitted)
 

@@ -61,7 +61,11 @@ class LogOdds:
         model = self.model
         if isinstance(model, Profile) and model.statistics and uses_local_statistics(model, self.scoring):
             return exponential_log_survival(scores, model.statistics.forward)
-        return fitted_log_pvalues(model.fits[self.scoring.key], scores, lengths)
+        fitted = fitted_log_pvalues(model.fits[self.scoring.key], scores, lengths)
+        if self.scoring.mode in ("glocal", "semilocal") and self.scoring.null == "background":
+            # The fitted tail is shallow, so for strong hits Milosavljević's bound is the tighter.
+            return np.minimum(fitted, np.log(lengths + model.length) - scores * LN2)
+        return fitted
 
     def nearest_possible(self, lengths: IntArray) -> IntArray:
         """A general model may emit only some lengths, such as a motif's one, or multiples of three."""

@@ -21,12 +21,13 @@ FEWEST_SCORES = 50
 TAIL_SHARE, FAR_TAIL_SHARE = 0.1, 0.025
 
 _SURVIVALS = np.append(np.linspace(1, TAIL_SHARE, 10), FAR_TAIL_SHARE)
-_LEAST_SCALE = 1e-3
+_LEAST_SCALE = 0.2
+"""In deviations; a normal tail has about twice this. Scores that take few values must not get less."""
 
 _EXPONENTIAL = "exponential"
 _FAMILIES = {"curves": False, "additive-curves": True}
 BOUND = Fit("bound", ())
-"""For a model that emits too few random sequences to be fitted: P <= 2^-score always holds."""
+"""Where random sequences give too few distinct scores for a fit: P <= 2^-score always holds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ class ScoreDistribution:
 
 def fit_scores(scores: FloatArray, lengths: IntArray, *, additive: bool, steepest: float = math.inf) -> Fit:
     """Scores are finite, in bits. `steepest` bounds the far tail's slope, for each bit."""
-    if len(scores) < FEWEST_SCORES:
+    if len(scores) < FEWEST_SCORES or _depend_on_length_alone(scores, lengths):
         return BOUND
     curves = fit_curves(scores, lengths)
     standardised = curves.standardised(scores, lengths)
@@ -99,9 +100,15 @@ def fitted_log_pvalues(fit: Fit, scores: FloatArray, lengths: IntArray) -> Float
     return distribution.log_survival(distribution.standardised(scores, lengths))
 
 
+def _depend_on_length_alone(scores: FloatArray, lengths: IntArray) -> bool:
+    order = lengths.argsort()
+    differences = np.diff(scores[order])[np.diff(lengths[order]) == 0]
+    return len(differences) >= FEWEST_SCORES and bool(np.abs(differences).max() < 1e-3)
+
+
 def _stored(family: str, numbers: Iterable[float]) -> Fit:
     """Rounded, so that a calibration from a file gives the same E-values as a fresh one."""
-    return Fit(family, tuple(float(f"{number:.5g}") for number in numbers))
+    return Fit(family, tuple(float(f"{number:.6g}") for number in numbers))
 
 
 def _unreadable(fit: Fit) -> InputError:

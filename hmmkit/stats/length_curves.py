@@ -18,7 +18,7 @@ _MEAN_ROUGHNESS = np.convolve([1, -2, 1], [-_RATIO, 1])
 _MEAN_PENALTIES = 10.0 ** np.arange(-2, 5)
 _VARIANCE_ROUGHNESS = np.array([1, -2, 1])
 _VARIANCE_PENALTY = 300.0
-_LEAST_VARIANCE = 1e-6
+_LEAST_VARIANCE = 1e-4
 _ROUNDS = 3
 
 OUTLIER_DEVIATIONS = 5.0
@@ -110,7 +110,7 @@ def _fit_log_variances(basis: FloatArray, squares: FloatArray) -> FloatArray:
     smoother = _solve(basis.T @ basis + _VARIANCE_PENALTY * rough.T @ rough, basis.T)
     typical = squares.mean()
     squares = squares / typical
-    log_variances = smoother @ np.log(squares)
+    log_variances: FloatArray = smoother @ np.log(squares)
     for _ in range(8):
         fitted = basis @ log_variances
         step = smoother @ (fitted + squares * np.exp(-fitted) - 1) - log_variances

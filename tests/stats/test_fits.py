@@ -19,8 +19,10 @@ def test_pvalues_follow_a_gumbel_whose_location_and_slope_depend_on_length():
         assert fitted_log_pvalues(fit, scores, asked) == approx(np.log(pvalue), rel=0.1)
 
 
-def test_too_few_scores_give_the_bound():
-    fit = fit_scores(np.zeros(3), np.ones(3, dtype=np.int64), additive=True)
+@pytest.mark.parametrize("count", [3, 500])
+def test_too_few_scores_or_scores_that_only_length_decides_give_the_bound(count):
+    lengths = spread_lengths(count, 800)
+    fit = fit_scores(-0.15 * lengths, lengths, additive=True)
     assert np.exp(fitted_log_pvalues(fit, np.array([10, -np.inf]), np.array([5, 5]))) == approx([2**-10, 1])
 
 
