@@ -91,9 +91,11 @@ def query_lines(query: ModelSummary | Target) -> str:
     return text
 
 
-def ranking_lines(ranking: Ranking, results: Results, style: Style) -> Iterator[str]:
+def ranking_lines(
+    ranking: Ranking, results: Results, style: Style, marks: Sequence[str] = ()
+) -> Iterator[str]:
     """All that stands between a query's name and its `//`."""
-    yield from hit_list(ranking, results, style)
+    yield from hit_list(ranking, results, style, marks)
     yield "\n\n"
     yield from domain_annotation(ranking, results, style)
     yield "\n\n"
