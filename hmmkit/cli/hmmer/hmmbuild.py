@@ -1,6 +1,7 @@
 """hmmbuild, and the building that the other programs do."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 
 import click
 
@@ -10,6 +11,7 @@ from hmmkit.cli.build import build, named_alignments, parse_options
 from hmmkit.cli.hmmer.inputs import alignment_format
 from hmmkit.cli.hmmer.program import CPU, FIXED_CALIBRATION, SEED, Call, Flag, banner_title, program, shared
 from hmmkit.dp.engine import select_engine
+from hmmkit.errors import warn
 from hmmkit.io.alignments import write_alignment
 from hmmkit.io.models import write_model
 from hmmkit.io.report import settings_lines
@@ -25,6 +27,10 @@ ESTIMATION = shared(
     "--eent --eclust --enone --eset --ere --esigma --eid --pnone --plaplace",
 )
 
+_OVERRULED = {
+    **dict.fromkeys(("--ere", "--esigma"), ("--eclust", "--enone", "--eset", "--pnone")),
+    "--w_beta": ("--w_length",),
+}
 _LABELS = {
     "-n": "name (the single) HMM: {}",
     "-o": "output directed to file: {}",
@@ -51,7 +57,18 @@ _LABELS = {
 
 def build_options(call: Call, *more: str) -> BuildOptions:
     """hmmbuild's model, with the call's flags and these."""
+    idle = _idle_flags({*call.given, *more})
+    for flag, reason in idle.items():
+        warn(f"{flag} has no effect {reason}, as in HMMER")
+    call = replace(call, given={flag: value for flag, value in call.given.items() if flag not in idle})
     return parse_options([*call.passed_to("build"), "--preset", "hmmer", "--seed", str(call.seed()), *more])
+
+
+def _idle_flags(given: set[str]) -> dict[str, str]:
+    """HMMER accepts these where they do nothing, and `hmmkit build` does not. Each has its reason."""
+    idle = {flag.name: "without --singlemx" for flag in MATRIX if "--singlemx" not in given}
+    idle |= {flag: f"with {rival}" for flag, rivals in _OVERRULED.items() for rival in rivals if rival in given}
+    return {flag: reason for flag, reason in idle.items() if flag in given}
 
 
 @program(

@@ -25,8 +25,10 @@ _DETECTED_AS = {
 
 
 def library_path(path: str) -> str:
-    """Some libraries are distributed as hmmpress's files alone."""
-    return f"{path}.h3m" if not os.path.exists(path) and os.path.exists(f"{path}.h3m") else path
+    """As HMMER does, tries the pressed file, which may be all that was distributed, and $PFAMDB's folders."""
+    folders = ["", *filter(None, os.environ.get("PFAMDB", "").split(":"))]
+    places = (os.path.join(folder, path + suffix) for folder in folders for suffix in ("", ".h3m"))
+    return path if path == "-" else next(filter(os.path.exists, places), path)
 
 
 def read_profiles(path: Input, wanted: Container[str] | None = None) -> Iterator[Profile]:
