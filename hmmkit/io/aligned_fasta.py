@@ -3,6 +3,8 @@
 In A2M and A3M, upper case and "-" stand in match columns, and lower case is inserted between them.
 """
 
+import re
+
 import numpy as np
 
 from hmmkit.arrays import BoolArray, ByteArray, IntArray, offsets_of
@@ -36,7 +38,10 @@ def read_aligned_fasta(source: Source, format: str | None) -> Alignment:
         raise source.error(
             f"counting match columns, {odd[1] if odd else 'there are none'}; is it {format}?", 0
         )
-    if format != "afa" and has_case_rule and (format or not is_square or _has_insertions(characters)):
+    # With no insertions, only the name of the file can say that every column is a match column.
+    is_stated = format or re.search(r"(?i)\.a[23]m(\.\w+)?$", source.name)
+    is_evident = not is_square or (len(block) > 1 and _is_lower(characters).any())
+    if format != "afa" and has_case_rule and (is_stated or is_evident):
         rows, is_match_column = _padded(source, characters, block.offsets, int(matches[0]))
         notes = {"RF": np.where(is_match_column, b"x", b".").tobytes().decode()}
     elif odd := odd_length(names, block.lengths.tolist()):
@@ -62,10 +67,6 @@ def _is_match(characters: ByteArray) -> BoolArray:
 
 def _is_lower(characters: ByteArray) -> BoolArray:
     return (characters >= ord("a")) & (characters <= ord("z"))
-
-
-def _has_insertions(characters: ByteArray) -> bool:
-    return bool(_is_lower(characters).any())
 
 
 def _padded(

@@ -22,7 +22,7 @@ def read_blocks_of_rows(source: Source, has_title: bool) -> Alignment:
         raise source.error("expected a first line that starts with CLUSTAL", 0)
     for line in lines:
         words = line.split()
-        if not line.strip("*:. \t"):
+        if not "".join(words).strip("*:."):
             rows.end_block()
         elif words[0].startswith(("#", ";")) or words == ["//"]:
             continue

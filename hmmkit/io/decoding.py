@@ -154,11 +154,11 @@ def _tidied(pieces: Pieces) -> Pieces:
         piece = held + piece
         # What follows may complete a line end or a character.
         tail = piece[-8:]
-        unfinished = re.search(rb"(\r+|[\xc0-\xff][\x80-\xbf]{0,3})\Z", tail)
+        unfinished = re.search(rb"(\r*[\0\x1a]|\r+|[\xc0-\xff][\x80-\xbf]{0,3})\Z", tail)
         held = unfinished[0] if unfinished else b""
         if tidy := _tidy(piece[: len(piece) - len(held)]):
             yield tidy
-    if held:
+    if held := held.rstrip(b"\0\x1a"):  # the end marks of ffindex and of DOS
         yield _tidy(held)
 
 
@@ -170,4 +170,4 @@ def _tidy(text: bytes) -> bytes:
             text = text.replace(character.encode(), plain.encode())
         # Latin-1's no-break space, which in UTF-8 can only follow another high byte.
         text = re.sub(rb"(?<![\x80-\xff])\xa0+", b" ", text)
-    return text.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+    return text

@@ -25,18 +25,18 @@ _SIGNATURES = {
     "json": rb"\{\s*[\"'}/\w]|\[\s*[\[\]{]",
     "fastq": rb"@.*\n\s*+[A-Za-z*.+-]++[ \t]*$",
     "genbank": rb"LOCUS\s",
-    "uniprot": rb"ID   .*\bAA\.[ \t]*$",
+    "uniprot": rb"ID   \S+ +(?:Reviewed|Unreviewed|STANDARD|PRELIMINARY);",
     "embl": rb"ID   .*;",
     "clustal": rb"(?i:CLUSTAL|MUSCLE \(|PROBCONS |MSAPROBS |"
     rb"[^#;\n]*multiple sequence alignment.*\n\s*\n[^>#;])",
     "phylip": rb"\d+[ \t]+\d+[ \tIS]*\n\s*[^>#;\s]",
 }
-_PSIBLAST_ROWS = rb"(?:[^\s#;]\S*[ \t]+[A-Za-z.*-]{10,}[ \t]*\n){2,}\s*"
+_PSIBLAST_ROWS = rb"(?:\S++[ \t]++[A-Za-z.*-]{10,}+[ \t]*+\n\s*+){2}"
 
 
 def format_of(head: bytes) -> str:
     """One of KINDS. Aligned FASTA, A2M and A3M are "fasta": only the whole file tells them apart."""
-    remark = False
+    first_remark = None
     position = 0
     for line in head.splitlines(keepends=True):
         text = line.lstrip()
@@ -47,8 +47,9 @@ def format_of(head: bytes) -> str:
             for name, signature in _SIGNATURES.items():
                 if re.compile(signature, re.MULTILINE).match(head, start):
                     return name
-            remark |= not text.startswith((b"#", b";"))
+            if first_remark is None and not text.startswith((b"#", b";")):
+                first_remark = start
         position += len(line)
-    if not remark:
+    if first_remark is None:
         return "empty"
-    return "psiblast" if re.match(_PSIBLAST_ROWS, head.lstrip() + b"\n") else "unknown"
+    return "psiblast" if re.match(_PSIBLAST_ROWS, head[first_remark:] + b"\n") else "unknown"

@@ -2,7 +2,7 @@
 
 LINE_BYTES = 64 << 20
 """Any line but those of FASTA, where a chromosome may stand on one."""
-RECORD_BYTES = 4 << 30
+RECORD_BYTES = 3 << 30
 """One FASTA record."""
 MODEL_NODES = 100_000
 MODEL_BYTES = 256 << 20

@@ -92,11 +92,14 @@ def _flat_file(source: Source) -> Iterator[tuple[str, str]]:
 def _parsed_entry(source: Source, entry: list[str], first_line: int) -> tuple[str, str]:
     from Bio import SeqIO
 
+    name = excerpt("".join(entry[0].split()[1:2]).rstrip(";"))
     try:
         with warnings.catch_warnings(action="ignore"):
             record = SeqIO.read(StringIO("\n".join([*entry, ""])), _BIOPYTHON_NAMES[source.format])
+    except UnicodeEncodeError as error:
+        raise source.error(f"{name} has {error.object[error.start]!r} in its sequence", first_line) from None
     except Exception as error:  # Biopython fails in many ways on a damaged entry
-        raise source.error(f"not a valid {source.format} entry: {excerpt(str(error))}", first_line) from None
+        raise source.error(f"{name} is not a valid entry: {excerpt(str(error))}", first_line) from None
     if not record.seq.defined:
-        raise source.error(f"the entry {excerpt(record.name)} has no sequence; fetch it as FASTA", first_line)
+        raise source.error(f"{name} has no sequence; fetch it as FASTA", first_line)
     return f"{record.name} {record.description}", str(record.seq)

@@ -1,0 +1,9 @@
+import pytest
+
+
+@pytest.fixture(params=["compiled", "plain"])
+def either_parser(request, monkeypatch):
+    """Runs a test with the parsers' C, and as on a machine without a compiler."""
+    if request.param == "plain":
+        for module in ("fasta", "headers", "hmmer3"):
+            monkeypatch.setattr(f"hmmkit.io.{module}.compiled", lambda _name: None)
