@@ -100,6 +100,7 @@ static int best_alignments(const Filter *filter, const uint8_t *codes, int64_t l
 #pragma GCC unroll 2
         for (Node *node = nodes; node < past_last; node++) {
             Words match = words_add(words_max(diagonal, node->entry), *emission++), insert = node->insert;
+            KEEP_IN_REGISTER(insert);
             diagonal = node->any;
             best = words_max(best, match);
             node->any = words_max(words_max(match, insert), delete);

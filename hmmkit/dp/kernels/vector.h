@@ -4,14 +4,15 @@
  * signed, and their sums saturate. "Up" is toward higher lanes. Each target's header defines:
  *
  *     VECTOR_BYTES, Bytes, Words, Floats
- *     bytes_splat  bytes_add  bytes_max  bytes_any_greater  bytes_shift_up
+ *     bytes_splat  bytes_add  bytes_max  bytes_any_greater  bytes_shift_up  bytes_lookup
  *     words_splat  words_add  words_max  words_any_greater  words_shift_up
  *     floats_splat floats_fma floats_max floats_min         floats_shift_up  floats_shift_down
  *     floats_sum   floats_largest
  *     flush_denormals, restore_denormals
  *
  * X_shift_up(v, below) moves v up one lane and brings in the top lane of `below`;
- * floats_shift_down(v, above) brings in the bottom lane of `above`. */
+ * floats_shift_down(v, above) brings in the bottom lane of `above`.
+ * bytes_lookup(table, index) reads a table of 16 bytes, and gives 0 for a negative index. */
 #pragma once
 
 #include <math.h>

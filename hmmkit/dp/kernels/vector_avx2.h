@@ -14,6 +14,11 @@ INLINE Bytes bytes_max(Bytes a, Bytes b) { return (Bytes)_mm256_max_epi8((Raw)a,
 INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm256_movemask_epi8(_mm256_cmpgt_epi8((Raw)a, (Raw)b)); }
 INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return (Bytes)_mm256_alignr_epi8((Raw)v, middle_halves((Raw)v, (Raw)below), 15); }
 
+INLINE Bytes bytes_lookup(const void *table, Bytes index)
+{
+    return (Bytes)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128(table)), (Raw)index);
+}
+
 INLINE Words words_splat(int16_t x) { return (Words)_mm256_set1_epi16(x); }
 INLINE Words words_add(Words a, Words b) { return (Words)_mm256_adds_epi16((Raw)a, (Raw)b); }
 INLINE Words words_max(Words a, Words b) { return (Words)_mm256_max_epi16((Raw)a, (Raw)b); }

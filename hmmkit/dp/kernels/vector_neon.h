@@ -12,6 +12,11 @@ INLINE Bytes bytes_max(Bytes a, Bytes b) { return vmaxq_s8(a, b); }
 INLINE bool bytes_any_greater(Bytes a, Bytes b) { return vmaxvq_u8(vcgtq_s8(a, b)); }
 INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return vextq_s8(below, v, 15); }
 
+INLINE Bytes bytes_lookup(const void *table, Bytes index)
+{
+    return (Bytes)vqtbl1q_s8(vld1q_s8(table), (uint8x16_t)index);
+}
+
 INLINE Words words_splat(int16_t x) { return vdupq_n_s16(x); }
 INLINE Words words_add(Words a, Words b) { return vqaddq_s16(a, b); }
 INLINE Words words_max(Words a, Words b) { return vmaxq_s16(a, b); }

@@ -11,6 +11,11 @@ INLINE Bytes bytes_max(Bytes a, Bytes b) { return (Bytes)_mm_max_epi8((Raw)a, (R
 INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm_movemask_epi8(_mm_cmpgt_epi8((Raw)a, (Raw)b)); }
 INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return (Bytes)_mm_alignr_epi8((Raw)v, (Raw)below, 15); }
 
+INLINE Bytes bytes_lookup(const void *table, Bytes index)
+{
+    return (Bytes)_mm_shuffle_epi8(_mm_loadu_si128(table), (Raw)index);
+}
+
 INLINE Words words_splat(int16_t x) { return (Words)_mm_set1_epi16(x); }
 INLINE Words words_add(Words a, Words b) { return (Words)_mm_adds_epi16((Raw)a, (Raw)b); }
 INLINE Words words_max(Words a, Words b) { return (Words)_mm_max_epi16((Raw)a, (Raw)b); }
