@@ -77,7 +77,7 @@ def test_relaxing_the_relation_raises_the_sum(compare):
 
 
 def test_local_matches_as_a_table_a_matrix_and_a_report(compare):
-    found = records(compare("LIBRARY --local -T 20 --format jsonl"))
+    found = records(compare("LIBRARY --local -T 12 --format jsonl"))
     assert [(row["model_a"], row["model_b"]) for row in found[:2]] == [("plain", "plain"), ("plain", "copy")]
     assert (found[1]["a_from"], found[1]["b_to"], len(found)) == (1, 25, 6)
     assert len(compare("LIBRARY --local --all").splitlines()) == 17
