@@ -8,7 +8,7 @@ import numpy as np
 from hmmkit.arrays import BoolArray, ByteArray, FloatArray, normalised
 from hmmkit.build import annotation, columns
 from hmmkit.build.counts import ProfileCounts, count_letters, count_paths, thread_rows
-from hmmkit.build.estimation import chosen_prior, posterior_profile
+from hmmkit.build.estimation import chosen_prior, profile_from_counts
 from hmmkit.build.matrix_profiles import gribskov_profile, sequence_profile
 from hmmkit.build.options import BuildOptions
 from hmmkit.dp.engine import Engine
@@ -144,4 +144,4 @@ def _counted_profile(
     if options.effective == "clusters":
         clusters = weighting.linkage_clusters(codes, alphabet.size, options.cluster_identity)
         options = replace(options, effective=float(clusters.max() + 1))
-    return posterior_profile(name, alphabet, counts, len(codes), options)
+    return profile_from_counts(name, alphabet, counts, len(codes), options)

@@ -3,14 +3,19 @@
 from dataclasses import replace
 
 from hmmkit.build import priors
+from hmmkit.build.context_profile import context_profile
 from hmmkit.build.counts import ProfileCounts
-from hmmkit.build.entropy import effective_count, entropy_target
+from hmmkit.build.entropy import TOTAL_BITS, entropy_target, weight_for_entropy
+from hmmkit.build.fitted import fitted_prior
 from hmmkit.build.matrix_profiles import chosen_matrix
 from hmmkit.build.options import BuildOptions
 from hmmkit.errors import InputError
-from hmmkit.model.alphabet import Alphabet
+from hmmkit.model.alphabet import AMINO, Alphabet
 from hmmkit.model.profile import Profile
 from hmmkit.stats.dirichlet import DirichletMixture
+
+# Entropy targets for each node; the last two are hmmbuild's.
+_FITTED_BITS, _PROTEIN_BITS, _NUCLEOTIDE_BITS = 0.45, 0.59, 0.62
 
 
 def chosen_prior(alphabet: Alphabet, options: BuildOptions) -> priors.Prior:
@@ -30,10 +35,11 @@ def chosen_prior(alphabet: Alphabet, options: BuildOptions) -> priors.Prior:
     return usual
 
 
-def posterior_profile(
-    name: str, alphabet: Alphabet, counts: ProfileCounts, sequences: int, options: BuildOptions
+def profile_from_counts(
+    name: str, alphabet: Alphabet, counts: ProfileCounts, sequences: int, options: BuildOptions | None = None
 ) -> Profile:
     """For the counts of this many sequences. An `effective` of "clusters" must have been made a number."""
+    options = options or BuildOptions()
     prior = chosen_prior(alphabet, options)
 
     def estimate(count: float) -> Profile:
@@ -44,6 +50,11 @@ def posterior_profile(
     # Without a prior, fewer sequences make the same frequencies.
     if options.effective == "none" or options.pseudocounts == "none":
         return estimate(sequences)
-    least = options.entropy_target or (0.62 if alphabet.is_nucleic else 0.59)
-    target = entropy_target(len(counts.match), least, options.total_bits or 45)
-    return estimate(effective_count(lambda count: estimate(count).relative_entropy(), target, sequences))
+    is_fitted = alphabet == AMINO and options.preset == "hmmkit"
+    usual = _FITTED_BITS if is_fitted else _NUCLEOTIDE_BITS if alphabet.is_nucleic else _PROTEIN_BITS
+    target = entropy_target(
+        len(counts.match), options.entropy_target or usual, options.total_bits or TOTAL_BITS
+    )
+    if is_fitted and options.pseudocounts == "preset":
+        return context_profile(estimate(sequences), counts, fitted_prior().network, target)
+    return estimate(weight_for_entropy(lambda count: estimate(count).relative_entropy(), target, sequences))

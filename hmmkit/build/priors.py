@@ -1,6 +1,6 @@
 """Priors: the ways in which counts become probabilities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Protocol
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from hmmkit.arrays import FloatArray, normalised
 from hmmkit.build.counts import ProfileCounts
+from hmmkit.build.fitted import fitted_prior
 from hmmkit.model.alphabet import AMINO, Alphabet
 from hmmkit.model.profile import DD, DM, MD, TRANSITION_GROUPS, Profile
 from hmmkit.stats.dirichlet import DirichletMixture
@@ -93,4 +94,8 @@ def hmmer_prior(alphabet: Alphabet) -> Prior:
 
 @cache
 def default_prior(alphabet: Alphabet) -> Prior:
-    return hmmer_prior(alphabet)
+    """For proteins, the Dirichlet densities that were fitted for hmmkit. The inserts' stay hmmbuild's."""
+    if alphabet != AMINO:
+        return hmmer_prior(alphabet)
+    fitted = fitted_prior()
+    return replace(hmmer_prior(alphabet), match=fitted.match, transitions=fitted.transitions)

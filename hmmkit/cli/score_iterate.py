@@ -15,7 +15,7 @@ from hmmkit.errors import InputError
 
 if TYPE_CHECKING:
     from hmmkit.cli.score_request import Request
-    from hmmkit.io.source import Input
+    from hmmkit.io.source import Input, Source
     from hmmkit.model.alignment import Alignment
     from hmmkit.model.profile import Profile
     from hmmkit.model.results import Results
@@ -118,8 +118,14 @@ def _reopener(target: "Input") -> Callable[[], "Input"]:
     return lambda: Source.from_bytes(text, source.name)
 
 
+def is_alignment(source: "Source") -> bool:
+    """Among queries, FASTA is one alignment if it has gaps, and otherwise a query for each sequence."""
+    return source.kind() != "sequences" or bool(
+        source.format == "fasta" and _GAP_IN_FASTA.search(source.head)
+    )
+
+
 def _read_queries(path: str) -> Sequence["Alignment | Profile"]:
-    """FASTA is one alignment if it has gaps, and otherwise a query for each sequence."""
     from hmmkit.io.alignments import read_named_alignments
     from hmmkit.io.models import read_models
     from hmmkit.io.sequences import read_sequences
@@ -135,7 +141,7 @@ def _read_queries(path: str) -> Sequence["Alignment | Profile"]:
                 raise InputError(f"--iterate needs profiles, but {model.name} is a general model")
             profiles.append(model)
         return profiles
-    if source.kind() != "sequences" or (source.format == "fasta" and _GAP_IN_FASTA.search(source.head)):
+    if is_alignment(source):
         return list(read_named_alignments(source))
     queries = lone_alignments(read_sequences(source, None, skip_bad=None))
     if not queries:

@@ -1,0 +1,47 @@
+"""The default protein profile: the context network's predictions, made fit for searching."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hmmkit.arrays import FloatArray, log, normalised
+from hmmkit.build.context import ContextNetwork, diversity
+from hmmkit.build.counts import ProfileCounts
+from hmmkit.build.entropy import weight_for_entropy
+from hmmkit.model.profile import TRANSITION_GROUPS, Profile
+from hmmkit.stats.dirichlet import softmax
+
+_COMPOSITION_REACH = 15  # nodes
+_COMPOSITION_SHARE = 0.7
+_BACKGROUND_NODES = 2
+
+
+def context_profile(plain: Profile, counts: ProfileCounts, network: ContextNetwork, target: float) -> Profile:
+    """`plain` is the posterior mean under the Dirichlet prior; `target` is in bits for each node."""
+    background = plain.alphabet.background
+    predicted, steps = np.hsplit(network.logits(counts), [len(background)])
+    # The network never saw a sequence enter or leave a model.
+    transitions = plain.transitions.copy()
+    transitions[1:-1] = np.hstack([softmax(steps[:-1, group]) for group in TRANSITION_GROUPS])
+    remote = predicted - _COMPOSITION_SHARE * _local_bias(softmax(predicted + log(background)), background)
+    observed = log(plain.match / background)
+
+    def weighted(weight: float) -> Profile:
+        """From the background at 0, by the remote homologues at 1, to the family as it was seen at 2."""
+        scores = weight * remote if weight <= 1 else (2 - weight) * remote + (weight - 1) * observed
+        return replace(plain, match=softmax(scores + log(background)), transitions=transitions)
+
+    weight = weight_for_entropy(lambda weight: weighted(weight).relative_entropy(), target, 2, 0.002)
+    return replace(weighted(weight), effective_count=diversity(counts))
+
+
+def _local_bias(match: FloatArray, background: FloatArray) -> FloatArray:
+    """(nodes, letters) the log-odds of what the nodes around each node emit.
+
+    Unrelated proteins share stretches of like composition, so that much of a score is no sign of homology.
+    """
+    reach = 5 * _COMPOSITION_REACH
+    kernel = np.exp(-np.abs(np.arange(-reach, reach + 1)) / _COMPOSITION_REACH)
+    kernel[reach] = 0
+    around = np.column_stack([np.convolve(letter, kernel)[reach:-reach] for letter in match.T])
+    return log(normalised(around + _BACKGROUND_NODES * background) / background)
