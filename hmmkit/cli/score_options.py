@@ -38,7 +38,6 @@ _CONFLICTS: list[tuple[tuple[str, ...], tuple[str, ...]]] = [
     (("keep_all",), ("hit_evalue", "hit_score", "sigma", "cutoffs", *_CURATED)),
     (("no_filters", "keep_all"), (*_FILTERS, "nobias")),
     (("shard",), ("scheduler", "tblout", "domtblout", "alignment", "hit_fasta", "domain_fasta")),
-    (("by_sequence",), ("alignment",)),
     (("whole_sequences",), ("translate", "strand")),
 ]
 # An option of the first group means nothing without one of the second.

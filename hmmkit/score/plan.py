@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from hmmkit.model.results import Cuts, SearchSpace
 from hmmkit.model.scoring import Scoring
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.parallel import Progress, no_progress
-from hmmkit.score.calibration import calibrated
+from hmmkit.score.calibration import calibrated, is_filtered
 from hmmkit.score.scanner import Filters, Floor, Query, Scanner, SearchOptions
 from hmmkit.score.thresholds import Thresholds
 from hmmkit.stats.significance import sigma_threshold
@@ -95,12 +96,12 @@ class Plan:
         self._prepared: Callable[[Iterable[SequenceBlock]], Iterator[SequenceBlock]] = iter
         self.scanners = self._scanners([Query(*pair) for pair in enumerate(map(self._floor, self.cuts))])
 
-    @property
+    @cached_property
     def block_residues(self) -> int:
         """A good size for the blocks of targets. No result depends on it."""
         options = self.options
         size = _BLOCK_RESIDUES_FOR_FEW if len(self.models) <= _FEW_MODELS else _BLOCK_RESIDUES_FOR_MANY
-        is_fast = options.engine.is_compiled and options.filters is not None and not options.keep_all
+        is_fast = options.engine.is_compiled and all(is_filtered(model, options) for model in self.models)
         return size if is_fast else size // _SLOWDOWN_WITHOUT_FILTERS
 
     @property
