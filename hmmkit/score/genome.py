@@ -7,7 +7,6 @@ hit is whole in its own tile's window; it may show in a neighbour's too, and is 
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +18,10 @@ from hmmkit.dp.scorer import make_scorer
 from hmmkit.dp.tables import Stretches, null_length_scores, plan7_flanks
 from hmmkit.dp.ungapped import Pack, UngappedProfile, move_costs, plan_packs
 from hmmkit.model.genetic_code import Strands
-from hmmkit.model.hits import Domain, Findings, Hit, Tally
+from hmmkit.model.hits import Findings, Hit, Tally
 from hmmkit.model.profile import Profile
 from hmmkit.model.sequences import SequenceBlock
-from hmmkit.score.domains import DomainFinder
-from hmmkit.score.genome_loci import score_locus
+from hmmkit.score.genome_loci import find_envelopes, score_locus
 from hmmkit.score.genome_pieces import Cells, Piece, cut_into_pieces
 from hmmkit.score.scanner import Filters, Query, Scanner, SearchOptions
 from hmmkit.score.sieve import PreparedProfile
@@ -62,7 +60,7 @@ class GenomeSearch:
 
 
 class _Sighting(NamedTuple):
-    """A domain in the window of one tile."""
+    """An envelope in the window of one tile."""
 
     is_reverse: bool
     sequence: int
@@ -71,7 +69,7 @@ class _Sighting(NamedTuple):
     start: int
     """Of the window, from 0 on the forward strand."""
     window: ByteArray
-    domain: Domain
+    envelope: range
 
     def span(self, first: int, last: int) -> tuple[int, int]:
         """From the window's coordinates to the sequence's."""
@@ -80,11 +78,11 @@ class _Sighting(NamedTuple):
         return self.start + first, self.start + last
 
     @property
-    def aligned(self) -> tuple[int, int]:
-        return self.span(self.domain.ali_from, self.domain.ali_to)
+    def extent(self) -> tuple[int, int]:
+        return self.span(self.envelope.start + 1, self.envelope.stop)
 
     def repeats(self, other: "_Sighting") -> bool:
-        (first, last), (other_first, other_last) = self.aligned, other.aligned
+        (first, last), (other_first, other_last) = self.extent, other.extent
         shared = min(last, other_last) - max(first, other_first)
         return 2 * shared >= min(last - first, other_last - other_first)
 
@@ -151,21 +149,17 @@ class _TileSearch:
 
     def _sightings(self, piece: Piece, tiles: Cells) -> Iterator[_Sighting]:
         windows = piece.windows(tiles, self._max_length)
-        targets = windows.flanked(plan7_flanks(windows.lengths, multihit=True))
-        scorer = make_scorer(self.model.tables, self._options.engine)
-        finder = DomainFinder(self.model.profile, scorer, targets, replace(self._options, keep_paths=False))
-        found = finder.annotate(scorer.boundaries(targets), self.model.statistics.forward).domains
         columns = *tiles[:3], piece.owns(tiles), piece.bounds(tiles, self._max_length)[0]
-        places = zip(*(np.asarray(column).tolist() for column in columns), strict=True)
-        for place, start, length, domains in zip(places, windows.starts, windows.lengths, found, strict=True):
-            for domain in domains:
-                yield _Sighting._make((*place, windows.residues[start : start + length], domain))
+        places = list(zip(*(np.asarray(column).tolist() for column in columns), strict=True))
+        for number, envelope in find_envelopes(self.model, windows, self._options):
+            window = windows.residues[windows.starts[number] :][: windows.lengths[number]]
+            yield _Sighting._make((*places[number], window, envelope))
 
     def _distinct(self, sightings: list[_Sighting]) -> Iterator[_Sighting]:
         """Of each locus, the sighting nearest to the middle of its tile, which had the most room."""
 
         def off_centre(sighting: _Sighting) -> int:
-            return abs(sum(sighting.aligned) - (2 * sighting.tile + 1) * self.tile_width)
+            return abs(sum(sighting.extent) - (2 * sighting.tile + 1) * self.tile_width)
 
         kept: dict[tuple[bool, int, int], list[_Sighting]] = defaultdict(list)
         for sighting in sorted(sightings, key=off_centre):
@@ -178,8 +172,7 @@ class _TileSearch:
                 yield sighting
 
     def _hit(self, piece: Piece, sighting: _Sighting) -> Hit | None:
-        envelope = range(sighting.domain.env_from - 1, sighting.domain.env_to)
-        locus = score_locus(self.model, self._max_length, sighting.window, envelope, self._options)
+        locus = score_locus(self.model, self._max_length, sighting.window, sighting.envelope, self._options)
         if locus is None:
             return None
         domain, sequence = locus.domain, sighting.sequence

@@ -1,4 +1,4 @@
-"""The score of one locus, as nhmmer gives it (Wheeler and Eddy 2013).
+"""The loci in a window, and their scores, as nhmmer gives them (Wheeler and Eddy 2013).
 
 A locus is scored as if it lay alone in a window as long as the model's longest likely hit, so its
 score does not depend on how the genome was cut. Scores are in nats until they are reported.
@@ -15,6 +15,8 @@ from hmmkit.dp.scorer import Decoding, make_scorer
 from hmmkit.dp.tables import LOOP, MOVE, Stretches, Targets, match_scores, null_length_scores, plan7_flanks
 from hmmkit.model.hits import Domain
 from hmmkit.model.path import Path
+from hmmkit.score.domains import node_odds
+from hmmkit.score.envelopes import SAMPLED_PATHS, find_regions, hold_several_domains, split_regions
 from hmmkit.score.scanner import SearchOptions
 from hmmkit.score.sieve import PreparedProfile
 from hmmkit.stats.extreme_values import exponential_log_survival
@@ -29,6 +31,26 @@ class Locus(NamedTuple):
     """Its `log_pvalue` is for one position of one strand."""
     loglik: float
     """Of the envelope's residues."""
+
+
+def find_envelopes(
+    model: PreparedProfile, windows: Stretches, options: SearchOptions
+) -> list[tuple[int, range]]:
+    """Each envelope's window, and its residues there."""
+    targets = windows.flanked(plan7_flanks(windows.lengths, multihit=True))
+    scorer = make_scorer(model.tables, options.engine)
+    boundaries = scorer.boundaries(targets)
+    regions = find_regions(boundaries, targets.offsets)
+    several = hold_several_domains(regions, boundaries)
+    single, split = regions.take(~several), regions.take(several)
+    if several.any():
+        flanks = targets.flanks[targets.offsets.searchsorted(split.starts, side="right") - 1]
+        crowded = Stretches(targets.joined(), split.starts, split.lengths).flanked(flanks)
+        samples = scorer.sample(crowded, SAMPLED_PATHS, options.seed, node_odds(model.profile))
+        split = split_regions(split, samples.segments, options.engine)
+    spans = np.concatenate([single, split], axis=1)
+    owners = targets.offsets.searchsorted(spans[0], side="right") - 1
+    return list(zip(owners.tolist(), map(range, *(spans - targets.offsets[owners]).tolist()), strict=True))
 
 
 def score_locus(
