@@ -20,8 +20,9 @@ _FRAGMENT_LENGTH = 0.6
 _LEAST_DEPTH = 0.3
 """A column is judged as if at least this share of the deepest one's sequences reached it."""
 _CHANCE_CONSERVATION = 0.2
-"""Aligning unrelated flanks makes their columns look a little conserved."""
+"""Once aligned, unrelated flanks show up to this share of the mean evidence per residue."""
 _LEAST_EVIDENCE = 10.0
+_SHORTEST_FLANK = 5
 
 
 def posterior_profile(name: str, alphabet: Alphabet, counts: ProfileCounts) -> Profile:
@@ -54,7 +55,7 @@ def aligned_profile(
     name: str, examples: Examples, columns: IntArray, length: int | None, *, flanks: bool
 ) -> Profile:
     """From the column of every residue. Match states are the columns that half of the weight uses."""
-    block, weights = examples.block, examples.weights
+    block, weights, alphabet = examples.block, examples.weights, examples.block.alphabet
     codes = _aligned_codes(block, columns, length or 0)
     filled, gaps = np.einsum("s,sc->c", weights, codes < GAP), np.einsum("s,sc->c", weights, codes == GAP)
     occupancy = filled / (filled + gaps).clip(_LEAST_DEPTH * filled.max())
@@ -62,11 +63,11 @@ def aligned_profile(
     if length and length >= is_match.sum():
         is_match[np.argsort(-occupancy, kind="stable")[:length]] = True
     elif length or flanks:
-        evidence = conservation(count_letters(codes[:, is_match], weights, block.alphabet), block.alphabet)
-        is_match[is_match] = _best_window(evidence, length) if length else conserved_stretch(evidence)
-    return posterior_profile(
-        name, block.alphabet, count_paths(thread_rows(codes, is_match), weights, block.alphabet)
-    )
+        counts = count_letters(codes[:, is_match], weights, alphabet)
+        is_match[is_match] = (
+            _best_window(counts, alphabet, length) if length else conserved_stretch(counts, alphabet)
+        )
+    return posterior_profile(name, alphabet, count_paths(thread_rows(codes, is_match), weights, alphabet))
 
 
 def _aligned_codes(block: SequenceBlock, columns: IntArray, least_width: int) -> ByteArray:
@@ -78,7 +79,7 @@ def _aligned_codes(block: SequenceBlock, columns: IntArray, least_width: int) ->
     return codes
 
 
-def conservation(counts: FloatArray, alphabet: Alphabet) -> FloatArray:
+def _conservation(counts: FloatArray, alphabet: Alphabet) -> FloatArray:
     """(columns,) ln of the odds that the letters come from a match state rather than from the background."""
     mixture = hmmer_prior(alphabet).match
     assert isinstance(mixture, DirichletMixture)
@@ -86,15 +87,20 @@ def conservation(counts: FloatArray, alphabet: Alphabet) -> FloatArray:
     return np.asarray(evidence - counts @ log(alphabet.background))
 
 
-def _best_window(evidence: FloatArray, length: int) -> BoolArray:
+def _best_window(counts: FloatArray, alphabet: Alphabet, length: int) -> BoolArray:
+    evidence = _conservation(counts, alphabet)
     start = int(np.convolve(evidence, np.ones(length), "valid").argmax())
     return np.isin(np.arange(len(evidence)), np.arange(start, start + length))
 
 
-def conserved_stretch(evidence: FloatArray) -> BoolArray:
-    """The run of columns with the greatest sum, once each has paid a share of a typical column's evidence."""
-    sums = np.append(0, np.cumsum(evidence - _CHANCE_CONSERVATION * max(evidence.mean(), 0)))
+def conserved_stretch(counts: FloatArray, alphabet: Alphabet) -> BoolArray:
+    """The run of columns with most evidence of conservation; all of them, if there is too little to tell."""
+    evidence, depths = _conservation(counts, alphabet), counts.sum(axis=1)
+    by_chance = _CHANCE_CONSERVATION * max(evidence.sum(), 0) * depths / max(depths.sum(), 1)
+    sums = np.append(0, np.cumsum(evidence - by_chance))
     end = int((sums - np.minimum.accumulate(sums)).argmax())
     start = int(sums[: end + 1].argmin())
-    places = np.arange(len(evidence))
-    return (places >= start) & (places < end) if sums[end] - sums[start] > _LEAST_EVIDENCE else places >= 0
+    is_kept = np.ones(len(evidence), dtype=np.bool_)
+    if sums[end] - sums[start] > _LEAST_EVIDENCE:
+        is_kept[:start], is_kept[end:] = start < _SHORTEST_FLANK, len(evidence) - end < _SHORTEST_FLANK
+    return is_kept

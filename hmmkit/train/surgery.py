@@ -5,7 +5,7 @@ import numpy as np
 from hmmkit.arrays import FloatArray, IntArray
 from hmmkit.build.counts import ProfileCounts
 from hmmkit.model.profile import DD, DM, II, IM, MD, MI, MM, Profile
-from hmmkit.train.starts import conservation, conserved_stretch, posterior_profile
+from hmmkit.train.starts import conserved_stretch, posterior_profile
 
 _USE = 0.5
 _FRESH_STEPS = np.array([20.0, 1, 1, 1, 1, 1, 1])
@@ -20,7 +20,7 @@ def operate(profile: Profile, counts: ProfileCounts, *, flanks: bool) -> Profile
     is_kept = np.append(True, use >= min(_USE, use.max()))
     added = _nodes_to_add(steps)
     if flanks:
-        is_domain = conserved_stretch(conservation(counts.match, profile.alphabet) * is_kept[1:])
+        is_domain = conserved_stretch(counts.match * is_kept[1:, None], profile.alphabet)
         is_kept[1:] &= is_domain
         added *= np.append(False, is_domain) & np.append(is_domain, False)
     if is_kept.all() and not added.any():
