@@ -42,6 +42,12 @@ use_venv() {
     fi
 }
 
+# For the scripts that compile a copy of their own, and need only .venv's tools.
+use_test_tools() {
+    [ -e .venv/installed-test ] || use_venv test
+    export PATH=$root/.venv/bin:$PATH
+}
+
 # copy_checkout FOLDER: a copy without anything that was built.
 copy_checkout() {
     rm -rf "$1"
@@ -49,12 +55,20 @@ copy_checkout() {
     git ls-files -z --cached --others --exclude-standard | tar --null --files-from - --ignore-failed-read -c | tar -x -C "$1"
 }
 
-# build_variant NAME: compiles a copy of the checkout with the CC and CFLAGS in force, and moves there.
+# build_variant NAME: compiles a copy of the checkout with the CC in force, and moves there.
 build_variant() {
     copy_checkout "$root/.cache/$1"
     cd "$root/.cache/$1"
     HMMKIT_STRICT=1 python setup.py --quiet build_ext --inplace
     export PYTHONPATH=$PWD
+}
+
+# compiler NAME COMMAND: makes a program for CC. Unlike CFLAGS, it has the last word on setup.py's flags, "$@".
+compiler() {
+    mkdir -p "$root/.cache"
+    printf '#!/usr/bin/env bash\nexec %s\n' "$2" >"$root/.cache/$1"
+    chmod +x "$root/.cache/$1"
+    echo "$root/.cache/$1"
 }
 
 # need_debian_packages NAME...
