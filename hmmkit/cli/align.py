@@ -1,7 +1,7 @@
 """`hmmkit align`."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, TextIO, get_args
@@ -183,12 +183,15 @@ def _write_state_paths(
         rows = (row for sequence in found for row in _residue_rows(model, sequence))
     else:
         columns = ["sequence", "loglik", "path"]
-        rows = ((each.name, each.loglik, path_text(model, each.states)) for each in found)
+        spell = path_speller(model)
+        rows = ((each.name, each.loglik, spell(each.states)) for each in found)
     write_table(out, columns, rows, settings["output_format"])
 
 
-def path_text(model: "GeneralModel", states: "IntArray") -> str:
-    return " ".join([model.states[state] for state in states.tolist()])
+def path_speller(model: "GeneralModel") -> Callable[["IntArray"], str]:
+    """Spaces part the states of a path, so those within a name become underscores."""
+    words = ["_".join(state.split()) for state in model.states]
+    return lambda states: " ".join([words[state] for state in states.tolist()])
 
 
 def _residue_rows(model: "GeneralModel", found: "DecodedSequence") -> Iterator[tuple["Cell", ...]]:

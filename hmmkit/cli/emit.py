@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TextIO, get_args
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.align import path_text
+from hmmkit.cli.align import path_speller
 from hmmkit.cli.progress import progress_bar
 from hmmkit.errors import InputError
 from hmmkit.io.formats import ALIGNMENT_FORMATS
@@ -149,7 +149,7 @@ def _emit_samples(
             _profile(model, f"--mode {mode}"), mode, settings["length"], multihit=multihit
         )
     profile = None if settings["outformat"] == "fasta" else _profile(model, "an alignment")
-    kept = []
+    kept, spell = [], path_speller(walked)
     with progress_bar(model.name, settings["count"], "sequences") as progress:
         for samples in sample(walked, settings["count"], rng):
             if profile:
@@ -157,9 +157,7 @@ def _emit_samples(
             else:
                 write_fasta(out, samples.block)
             if settings["paths"]:
-                yield from (
-                    [samples.block.name(at), path_text(walked, path)] for at, path in enumerate(samples.paths)
-                )
+                yield from ([samples.block.name(at), spell(path)] for at, path in enumerate(samples.paths))
             progress(len(samples.block))
     if profile:
         write_alignment(

@@ -67,7 +67,9 @@ def build_options(call: Call, *more: str) -> BuildOptions:
 def _idle_flags(given: set[str]) -> dict[str, str]:
     """HMMER accepts these where they do nothing, and `hmmkit build` does not. Each has its reason."""
     idle = {flag.name: "without --singlemx" for flag in MATRIX if "--singlemx" not in given}
-    idle |= {flag: f"with {rival}" for flag, rivals in _OVERRULED.items() for rival in rivals if rival in given}
+    idle |= {
+        flag: f"with {rival}" for flag, rivals in _OVERRULED.items() for rival in rivals if rival in given
+    }
     return {flag: reason for flag, reason in idle.items() if flag in given}
 
 
