@@ -49,7 +49,10 @@ def test_mapali_keeps_the_seeds_columns_and_refuses_another_alignment(hmmkit, gl
     hmmkit("align", "--mapali", DATA / "globins.sto", "--match-only", "-o", tmp_path / "out", globin, globins)
     [seed], [found] = read_alignments(DATA / "globins.sto"), read_alignments(tmp_path / "out")
     assert found.names[: len(seed)] == seed.names and len(found) > len(seed)
-    assert (found.rows[: len(seed)] == seed.rows[:, [column - 1 for column in next(read_models(globin)).alignment_columns]]).all()
+    assert (
+        found.rows[: len(seed)]
+        == seed.rows[:, [column - 1 for column in next(read_models(globin)).alignment_columns]]
+    ).all()
     (tmp_path / "other.sto").write_text((DATA / "globins.sto").read_text().replace("VHLTPEE", "VHLTPEA"))
     assert "another alignment" in hmmkit(
         "align", "--mapali", tmp_path / "other.sto", globin, globins, status=1

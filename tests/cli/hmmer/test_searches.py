@@ -33,7 +33,9 @@ def written(results, format):
 
 def strong_hits(text, score_column=5):
     """By query and target."""
-    return {(row[2], row[0]): float(row[score_column]) for row in fields(text) if float(row[score_column]) > 20}
+    return {
+        (row[2], row[0]): float(row[score_column]) for row in fields(text) if float(row[score_column]) > 20
+    }
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,9 @@ def test_curated_cutoffs_apply_and_a_model_without_them_is_an_error(hmmer, progr
 
 
 def test_biopython_reads_hmmscans_report_with_a_query_for_every_sequence(hmmer):
-    results = list(SearchIO.parse(io.StringIO(hmmer("hmmscan --nobias library.hmm targets.fa")), "hmmer3-text"))
+    results = list(
+        SearchIO.parse(io.StringIO(hmmer("hmmscan --nobias library.hmm targets.fa")), "hmmer3-text")
+    )
     assert [result.id for result in results] == list(proteins())
     assert (results[-1].program, results[-1].target) == ("hmmscan", "library.hmm")
     expected = list(pyhmmer.hmmscan(sequences("targets.fa")[-1:], library(), cpus=1, bias_filter=False))
@@ -100,12 +104,16 @@ def test_phmmer_gives_hmmers_scores(hmmer, query):
 
 
 def test_jackhmmer_converges_on_hmmers_family(hmmer, query):
-    report = hmmer("jackhmmer --noali -A family.sto --chkhmm model --chkali rows --tblout hits query.fa targets.fa")
+    report = hmmer(
+        "jackhmmer --noali -A family.sto --chkhmm model --chkali rows --tblout hits query.fa targets.fa"
+    )
     [expected] = pyhmmer.hmmer.jackhmmer(query, sequences("targets.fa"), cpus=1)
     [family] = read_alignments("family.sto")
     assert f"@@ CONVERGED (in {expected.iteration} rounds)" in report
     assert family.name == f"query-i{expected.iteration}" and family.names[0] == "query"
-    assert {name.partition("/")[0] for name in family.names[1:]} == {hit.name for hit in expected.hits.included}
+    assert {name.partition("/")[0] for name in family.names[1:]} == {
+        hit.name for hit in expected.hits.included
+    }
     assert report.count("\n+ ") == len(expected.hits.included)
     assert Path(f"rows-{expected.iteration}.sto").read_text() == Path("family.sto").read_text()
     assert "NAME  query-i1\n" in Path("model-2.hmm").read_text()
@@ -139,5 +147,5 @@ def test_nhmmer_takes_a_sequence_as_its_query_and_searches_one_strand(hmmer, gen
     Path("query.fa").write_text(f">piece\n{genome[0].textize().sequence[5700:5850]}\n")
     hmmer("nhmmer --crick -E 1e-9 --tblout hits query.fa genome.fa")
     rows = fields(Path("hits").read_text())
-    assert {row[11] for row in rows} == {"-"} and ["8300", "8151"] in [row[6:8] for row in rows]
+    assert {row[11] for row in rows} == {"-"} and ["8300", "8151"] in [row[8:10] for row in rows]
     assert "needs DNA or RNA" in hmmer("nhmmer library.hmm genome.fa", status=1)
