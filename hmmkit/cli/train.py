@@ -250,20 +250,26 @@ def _refuse_idle_flags(chosen: "TrainOptions", settings: dict[str, Any]) -> None
 
 
 def _read_examples(source: "Source", chosen: "TrainOptions", settings: dict[str, Any]) -> "Examples":
-    from hmmkit.io.sequences import read_sequences
+    from hmmkit.io.source import open_input
     from hmmkit.train.examples import Examples
 
     alphabet = chosen.init.alphabet if chosen.init else _stated_alphabet(settings)
-    positives = read_sequences(source, alphabet, for_model=chosen.name if chosen.init else None)
-    negatives = None
+    positives, negatives, targets = _read_block(source, alphabet, chosen.init and chosen.name), None, None
     if settings["negatives"]:
-        negatives = read_sequences(
-            settings["negatives"], positives.alphabet, for_model=None if alphabet else source.name
-        )
-    blocks = [positives] if negatives is None else [positives, negatives]
-    return Examples.of(
-        positives, negatives, _read_targets(settings["targets"], blocks) if settings["targets"] else None
-    )
+        like = None if alphabet and not chosen.init else source.name
+        negatives = _read_block(open_input(settings["negatives"]), positives.alphabet, like)
+    if settings["targets"]:
+        targets = _read_targets(settings["targets"], [positives, negatives] if negatives else [positives])
+    return Examples.of(positives, negatives, targets)
+
+
+def _read_block(source: "Source", alphabet: "Alphabet | None", like: str | None) -> "SequenceBlock":
+    """`like` names what the alphabet came from, unless the user stated it."""
+    from hmmkit.io.sequences import read_sequences
+
+    if source.kind() == "empty":
+        raise source.error("there are no sequences to learn from: the file is empty", 0)
+    return read_sequences(source, alphabet, for_model=like)
 
 
 def _stated_alphabet(settings: dict[str, Any]) -> "Alphabet | None":

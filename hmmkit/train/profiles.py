@@ -55,7 +55,7 @@ class ProfileArchitecture(Architecture):
 
     def model(self, parameters: FloatArray) -> Profile:
         match, _, transitions = self._shaped(parameters)
-        return replace(self._template, match=match, transitions=transitions)
+        return replace(self._template, match=match, transitions=transitions, effective_count=None)
 
     def profile_counts(self, parameters: FloatArray, examples: Examples) -> ProfileCounts:
         return self._shaped(self.usage(self.expected_counter(parameters), examples, examples.weights).counts)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmkit.arrays import FloatArray, IntArray, normalised
 from hmmkit.build.annotation import window_length
-from hmmkit.build.entropy import effective_count, entropy_target
+from hmmkit.build.estimation import profile_from_counts
 from hmmkit.dp.engine import Engine
 from hmmkit.errors import InputError
 from hmmkit.model.alignment import Alignment
@@ -23,7 +23,7 @@ from hmmkit.train.options import SUPERVISED_METHODS, TrainOptions
 from hmmkit.train.profiles import ProfileArchitecture
 from hmmkit.train.progressive import align_progressively
 from hmmkit.train.search import Fitted, Search, Step, architecture_of
-from hmmkit.train.starts import aligned_profile, posterior_profile, random_profile, typical_length
+from hmmkit.train.starts import aligned_profile, random_profile, typical_length
 from hmmkit.train.tree import guide_tree
 
 
@@ -31,6 +31,8 @@ from hmmkit.train.tree import guide_tree
 class Training:
     model: Model
     """Not yet calibrated."""
+    as_trained: Model
+    """Before it was smoothed for searching, which blurs alignments."""
     trace: list[Step]
     positives: Examples
     """Those that were used, as they were given."""
@@ -60,17 +62,19 @@ def train_model(
             for start in range(1, options.starts + 1)
         )
         best = max(fits, key=lambda fitted: float(positives.weights @ fitted.point.logliks))
-        model, start = _smoothed(best, positives, options), best.start
+        as_trained, model, start = best.model, _smoothed(best, positives, options), best.start
     if is_supervised:
-        model = search.discriminate(model, weighted, start).model
-    return Training(_annotated(model, positives, options), search.trace, examples.positives, columns)
+        as_trained = model = search.discriminate(model, weighted, start).model
+    return Training(
+        _annotated(model, positives, options), as_trained, search.trace, examples.positives, columns
+    )
 
 
 def trained_alignment(
     training: Training, engine: Engine, threads: int = 1, *, realign: bool = False
 ) -> Alignment:
     """The progressive alignment with the profile's columns marked; or one through the profile."""
-    profile, block = training.model, training.positives.block
+    profile, block = training.as_trained, training.positives.block
     if not isinstance(profile, Profile):
         raise InputError("only a profile gives a multiple alignment")
     architecture = ProfileArchitecture(profile, engine, threads)
@@ -80,7 +84,7 @@ def trained_alignment(
         placement = placing.through_profile(block, states, profile.length, engine, threads)
     else:
         placement = placing.match_up(training.columns, states, profile.length, engine)
-    return placing.as_alignment(profile.name, block, placement)
+    return placing.as_alignment(training.model.name, block, placement)
 
 
 def _check(examples: Examples, options: TrainOptions) -> None:
@@ -137,23 +141,17 @@ def _starting_model(examples: Examples, columns: IntArray | None, search: Search
 
 
 def _smoothed(fitted: Fitted, examples: Examples, options: TrainOptions) -> Model:
-    """A last estimate of a profile, as `hmmkit build` makes it: posterior means with entropy weighting."""
+    """A last estimate of a profile, as `hmmkit build` makes it: vaguer, to find distant homologues."""
     architecture, parameters = fitted.architecture, fitted.point.parameters
     if not (
         isinstance(architecture, ProfileArchitecture) and options.entropy_weighting and options.prior_weight
     ):
         return fitted.model
     profile, counts = architecture.model(parameters), architecture.profile_counts(parameters, examples)
-
-    def estimate(count: float) -> Profile:
-        return posterior_profile(profile.name, profile.alphabet, counts.scaled(count / len(examples)))
-
-    target = entropy_target(profile.length, 0.62 if profile.alphabet.is_nucleic else 0.59, 45)
-    count = effective_count(lambda count: estimate(count).relative_entropy(), target, len(examples))
-    smooth = estimate(count)
+    smooth = profile_from_counts(profile.name, profile.alphabet, counts, len(examples))
     smooth.transitions[[0, -1]] = profile.transitions[[0, -1]]  # the flanks
     parameters = architecture.normalised(np.append(smooth.match, smooth.transitions))
-    return replace(architecture.model(parameters), effective_count=count)
+    return replace(architecture.model(parameters), effective_count=smooth.effective_count)
 
 
 def _annotated(model: Model, examples: Examples, options: TrainOptions) -> Model:

@@ -173,7 +173,7 @@ def test_the_alignment_holds_the_sequences_and_marks_the_nodes(realign):
 
 def test_inserted_stretches_are_aligned_with_each_other():
     left, right = "MKWCHPYDEFGNQ", "RSTVWYACHIKLM"
-    start = trained(texts(left + right)).model
+    start = trained(texts(left + right), entropy_weighting=False).model
     training = trained(texts(left + "WWDCPPHH" + right, left + "CPPHH" + right), init=start, iterations=0)
     rows = [row.tobytes().decode() for row in trained_alignment(training, FASTEST).rows]
     assert rows == [left + "wwdcpphh" + right, left + "...cpphh" + right]
@@ -194,7 +194,9 @@ def test_degenerate_input_gives_probabilities(sequences, options, method):
 
 
 def test_one_sequence_is_its_own_consensus():
-    assert trained(texts("MKWCHPYDEFGNQ")).model.consensus().upper() == "MKWCHPYDEFGNQ"
+    assert (
+        trained(texts("MKWCHPYDEFGNQ"), entropy_weighting=False).model.consensus().upper() == "MKWCHPYDEFGNQ"
+    )
 
 
 def test_sequences_that_cannot_be_used_are_named():
