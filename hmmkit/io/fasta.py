@@ -1,18 +1,19 @@
-"""FASTA text to residue codes. `digitise_plainly` defines the result, and _fasta.c repeats it faster."""
+"""FASTA text to residue codes. `digitise_plainly` defines the result, and dp/kernels/fasta.c is its twin."""
 
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hmmkit.arrays import ByteArray, IntArray, offsets_of
-from hmmkit.io.compiled import compiled
+from hmmkit.dp.engine import Engine
 from hmmkit.io.headers import Headers
 from hmmkit.model.alignment import GAP_CHARACTERS
 from hmmkit.model.alphabet import INVALID, Alphabet
 
 NO_FAULT = -1
+_NO_ROOM = -1
+_USUAL_RECORDS = 1 << 16
 _COMMENT, _DIGIT, _GAP, _BLANK = 251, 252, 253, 254
 _DIGITS = b"0123456789"
 
@@ -43,23 +44,27 @@ def joined(parts: list[Records]) -> Records:
     )
 
 
-def digitise(text: bytes, alphabet: Alphabet) -> tuple[Records, int]:
+def digitise(text: bytes, alphabet: Alphabet, engine: Engine) -> tuple[Records, int]:
     """The records in whole lines of text, and the number of lines.
 
     Left out are what comes before the first header, comment lines, blanks, gaps, numbers at either end
     of a line, and stops at the end of a sequence.
     """
-    kernel = compiled("fasta")
-    if not kernel:
+    if not engine.is_compiled:
         return digitise_plainly(text, alphabet)
-    count = kernel.count_records(text)
     residues, headers = np.empty(len(text), dtype=np.uint8), np.empty(len(text), dtype=np.uint8)
-    offsets, header_offsets = np.zeros((2, count + 1), dtype=np.int64)
-    faults = np.empty(count, dtype=np.int64)
-    tables = _character_table(alphabet), _pair_table(alphabet), _stop_code(alphabet)
-    lines = kernel.digitise(text, *tables, faults, residues, offsets, headers, header_offsets)
-    kept_headers = Headers(headers[: header_offsets[-1]].tobytes(), header_offsets)
-    return Records(residues[: offsets[-1]], offsets, kept_headers, faults), lines
+    tables = _character_table(alphabet), _stop_code(alphabet)
+    lines = np.array([_NO_ROOM])
+    capacity = min(len(text) // 64, _USUAL_RECORDS) + 1
+    while lines[0] == _NO_ROOM:
+        faults, offsets, header_offsets = np.empty((3, capacity + 1), dtype=np.int64)
+        outputs = faults[:-1], residues, offsets, headers, header_offsets, lines
+        count = engine.kernels("fasta").digitise(text, *tables, *outputs)
+        capacity *= 4
+    kept = Headers(headers[: header_offsets[count]].tobytes(), header_offsets[: count + 1].copy())
+    return Records(residues[: offsets[count]], offsets[: count + 1].copy(), kept, faults[:count].copy()), int(
+        lines[0]
+    )
 
 
 def digitise_plainly(text: bytes, alphabet: Alphabet) -> tuple[Records, int]:
@@ -112,13 +117,6 @@ def _character_table(alphabet: Alphabet) -> bytes:
             if table[character] == INVALID:
                 table[character] = code
     return bytes(table)
-
-
-@cache
-def _pair_table(alphabet: Alphabet) -> NDArray[np.int16]:
-    """The two bytes that stand for each two bytes of text."""
-    table = np.frombuffer(_character_table(alphabet), dtype=np.uint8).astype(np.uint16)
-    return (table[:, None] << 8 | table).astype(np.int16)
 
 
 def _stop_code(alphabet: Alphabet) -> int:

@@ -6,7 +6,7 @@ from typing import overload
 import numpy as np
 
 from hmmkit.arrays import IntArray, offsets_of
-from hmmkit.io.compiled import compiled
+from hmmkit.dp.engine import Engine
 from hmmkit.io.decoding import decode
 from hmmkit.io.source import Source, excerpt
 
@@ -42,11 +42,11 @@ class Headers(Sequence[str]):
         offsets = self.offsets[start : stop + 1]
         return Headers(self.text[offsets[0] : offsets[-1]], offsets - offsets[0])
 
-    def name_hashes(self) -> IntArray:
+    def name_hashes(self, engine: Engine) -> IntArray:
         """(headers,) equal where the first words are."""
         hashes = np.empty(len(self), dtype=np.int64)
-        if kernel := compiled("fasta"):
-            kernel.name_hashes(self.text, hashes, self.offsets)
+        if engine.is_compiled:
+            engine.kernels("fasta").name_hashes(self.text, hashes, self.offsets)
         else:
             hashes[:] = [hash(tuple(header.split(maxsplit=1)[:1])) for header in self]
         return hashes
@@ -58,7 +58,8 @@ class DuplicateWatch:
     Memory is bounded: a name is compared with its neighbours and with the first four million.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
         self._remembered = np.empty(0, dtype=np.int64)
         self._waiting: list[Headers] = []
         self._waiting_names = 0
@@ -75,7 +76,7 @@ class DuplicateWatch:
         waiting, self._waiting, self._waiting_names = self._waiting, [], 0
         if self._has_warned or not waiting:
             return
-        hashes = np.concatenate([headers.name_hashes() for headers in waiting])
+        hashes = np.concatenate([headers.name_hashes(self._engine) for headers in waiting])
         ordered = np.sort(hashes)
         repeated = ordered[1:][ordered[1:] == ordered[:-1]]
         if len(self._remembered):

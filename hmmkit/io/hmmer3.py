@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator
 from functools import cache, partial
+from importlib import import_module
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmkit.arrays import ByteArray, FloatArray, IntArray
+from hmmkit.dp.engine import available_engines
 from hmmkit.errors import InputError
-from hmmkit.io.compiled import compiled
 from hmmkit.io.hmmer_header import parse_header
 from hmmkit.io.hmmer_records import Record
 from hmmkit.io.probabilities import ROUNDING, Normaliser
@@ -79,7 +80,8 @@ def parse_hmmer3(record: Record) -> Profile:
 
 def parse_body(record: Record, body: Body) -> int:
     """Fills `body`, and returns the number of lines."""
-    if kernel := compiled("hmmer3"):
+    if available_engines()[0].is_compiled:
+        kernel = import_module("hmmkit.io._hmmer3")
         lines: int = kernel.parse_body(record.body, *_exponentials(), len(body.marks), *body)
         if lines >= 0:
             return lines

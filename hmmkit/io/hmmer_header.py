@@ -118,6 +118,8 @@ def _take_field(fields: dict[str, Any], tag: str, text: str) -> None:
             raise ValueError("expected frequencies")
         is_normalised = abs(frequencies.sum() - 1) < 1e-6
         fields["training_composition"] = frequencies if is_normalised else normalised(frequencies)
+    elif not tag.isprintable():
+        raise ValueError("a tag cannot have control characters")
     elif text:
         fields["notes"].append((tag, text))
 

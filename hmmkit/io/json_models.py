@@ -48,7 +48,7 @@ def _model(entry: Any, place: str) -> GeneralModel:
     if entry.get("format") != FORMAT:
         raise _Fault(f'"format" must be "{FORMAT}"')
     if entry.get("version") != VERSION or entry["version"] is True:
-        raise _Fault(f'"version" must be {VERSION}; a later one needs a later hmmkit')
+        raise _Fault(f'"version" must be the number {VERSION}; a later one needs a later hmmkit')
     _check_keys(entry, _REQUIRED_KEYS + _OPTIONAL_KEYS, "the model")
     if missing := [key for key in _REQUIRED_KEYS if key not in entry]:
         raise _Fault(f'"{missing[0]}" is missing')
@@ -146,8 +146,8 @@ def _reachable(origin: int, edges: list[tuple[int, int]]) -> set[int]:
 
 
 def _alphabet(value: Any) -> Alphabet:
-    if isinstance(value, str) and value.lower() in ALPHABETS:
-        return ALPHABETS[value.lower()]
+    if isinstance(value, str) and value.strip().lower() in ALPHABETS:
+        return ALPHABETS[value.strip().lower()]
     if not isinstance(value, list) or not all(
         isinstance(letter, str) and len(letter) == 1 for letter in value
     ):

@@ -34,7 +34,10 @@ def load_json(source: Source) -> list[Any]:
                 if not text[error.pos :].strip()
                 else f"not valid JSON at column {error.colno}"
             )
-            raise source.error(f"{cause}: {error.msg.removesuffix(' at').lower()}", error.lineno) from None
+            detail = error.msg.removesuffix(" at").lower()
+            if text[error.pos :].startswith(("}", "]")) and text[: error.pos].rstrip().endswith(","):
+                detail = "JSON allows no comma after the last item"
+            raise source.error(f"{cause}: {detail}", error.lineno) from None
         documents += document if isinstance(document, list) else [document]
     return documents
 
@@ -47,7 +50,7 @@ def _text_of(source: Source) -> str:
         if len(content) > limits.MODEL_BYTES:
             raise source.error(f"a JSON file may have at most {limits.MODEL_BYTES >> 20} MiB; split it", 0)
     lines = decoded_lines(bytes(content))
-    return "\n".join("" if line.lstrip().startswith(("#", "//")) else line for line in lines)
+    return "\n".join("" if line.lstrip().startswith(("#", "//", "```")) else line for line in lines)
 
 
 def _check_depth(source: Source, text: str) -> None:

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from io import StringIO
 
 from hmmkit.errors import InputError
-from hmmkit.io.decoding import PIECE_BYTES
 from hmmkit.io.source import Source, excerpt
 
 _BIOPYTHON_NAMES = {"genbank": "genbank", "embl": "embl", "uniprot": "swiss"}
 
 
-def as_fasta(source: Source) -> Iterator[bytes]:
-    """Chunks of whole records."""
+def as_fasta(source: Source, size: int) -> Iterator[bytes]:
+    """Chunks of whole records, each but the last of `size` bytes or more."""
     if source.kind() == "alignments":
         records = _alignment_rows(source)
     else:
@@ -21,7 +20,7 @@ def as_fasta(source: Source) -> Iterator[bytes]:
     for header, letters in records:
         # The gap in front keeps a stray ">" or "#" from being taken for a header or a comment.
         chunk += f">{header}\n-{letters}\n".encode()
-        if len(chunk) >= PIECE_BYTES:
+        if len(chunk) >= size:
             yield bytes(chunk)
             chunk.clear()
     yield bytes(chunk)

@@ -8,6 +8,7 @@ from typing import TextIO
 
 import numpy as np
 
+from hmmkit.dp.engine import available_engines
 from hmmkit.io import limits
 from hmmkit.io.decoding import decode, peek
 from hmmkit.io.fasta import NO_FAULT, Records, digitise, joined
@@ -22,6 +23,7 @@ BLOCK_RESIDUES = 2_000_000
 FASTA_WIDTH = 60
 
 _SAMPLE_BYTES = 1 << 16
+_LARGEST_CHUNK_BYTES = 1 << 24
 _SKIPS_NAMED = 10
 
 
@@ -37,10 +39,10 @@ def read_blocks(
 ) -> Iterator[SequenceBlock]:
     """The sequences of all inputs in turn. No sequence is split, and no block is empty.
 
-    A block ends with the sequence that brings it to `block_residues`. Without an alphabet, the first
-    input's is guessed. Text that is plainly in another alphabet than that of `for_model` is refused,
-    unless that is None. `skip_bad` is None for a command without that option, which errors then do not
-    suggest. `progress` counts bytes as stored, which add up to `Source.size`.
+    A block has about `block_residues`, and its bounds depend on the text alone, not on its compression or
+    delivery. Without an alphabet, the first input's is guessed. Text that is plainly in another alphabet
+    than that of `for_model` is refused, unless that is None. `skip_bad` is None for a command without that
+    option, which errors then do not suggest. `progress` counts stored bytes, which add up to `Source.size`.
     """
     sources = [
         open_input(each)
@@ -48,7 +50,8 @@ def read_blocks(
     ]
     reader = _Reader(alphabet, skip_bad, for_model if alphabet else "the first input", dna_advice)
     first_index = 0
-    batches = chain.from_iterable(reader.records(source, progress) for source in sources)
+    chunk_bytes = min(block_residues * 5 // 4, _LARGEST_CHUNK_BYTES)  # with room for headers and newlines
+    batches = chain.from_iterable(reader.records(source, chunk_bytes, progress) for source in sources)
     for records in _regrouped(batches, block_residues):
         yield SequenceBlock(
             reader.alphabet or AMINO, records.residues, records.offsets, records.headers, first_index
@@ -108,21 +111,22 @@ class _Reader:
         self._skip_bad = skip_bad
         self._for_model = for_model
         self._dna_advice = dna_advice if alphabet else "give them apart"
-        self._duplicates = DuplicateWatch()
+        self._engine = available_engines()[0]
+        self._duplicates = DuplicateWatch(self._engine)
         self._skipped = 0
 
-    def records(self, source: Source, progress: Progress | None) -> Iterator[Records]:
+    def records(self, source: Source, chunk_bytes: int, progress: Progress | None) -> Iterator[Records]:
         if progress:
             progress(source.position)
             source.progress = progress
-        sample, chunks = peek(_fasta_chunks(source), _SAMPLE_BYTES)
+        sample, chunks = peek(_fasta_chunks(source, chunk_bytes), _SAMPLE_BYTES)
         if not sample:
             source.warn("no sequences: the file is empty", 0)
             return
         alphabet = self._settled_alphabet(source, re.sub(rb"[>#;].*", b"", sample[sample.find(b">") :]))
         self._skipped = lines_before = 0
         for chunk in chunks:
-            records, lines = digitise(chunk, alphabet)
+            records, lines = digitise(chunk, alphabet, self._engine)
             for good in self._without_faults(records, source, chunk, lines_before):
                 self._duplicates.add(good.headers, source)
                 yield good
@@ -175,7 +179,7 @@ class _Reader:
         source.warn(f"{fault}; skipped", line)
 
 
-def _fasta_chunks(source: Source) -> Iterator[bytes]:
+def _fasta_chunks(source: Source, size: int) -> Iterator[bytes]:
     if source.kind() == "empty":
         return iter(())
     if source.kind() == "models":
@@ -186,25 +190,21 @@ def _fasta_chunks(source: Source) -> Iterator[bytes]:
         )
     if source.format == "fasta":
         _warn_of_preamble(source)
-        return source.chunks(b"\n>", limits.RECORD_BYTES, "record")
+        return source.chunks(b"\n>", limits.RECORD_BYTES, "record", size)
     from hmmkit.io.sequence_formats import as_fasta
 
-    return as_fasta(source)
+    return as_fasta(source, size)
 
 
 def _regrouped(batches: Iterable[Records], size: int) -> Iterator[Records]:
-    """In groups that depend on the sequences alone. The shortest count as 16 residues, for their headers."""
+    """Small batches are joined. Most are large enough to go on uncopied. Headers count, to bound memory."""
     parts: list[Records] = []
-    room = size
+    filled = 0
     for records in batches:
-        filled = np.diff(records.offsets).clip(16).cumsum()
-        start = used = 0
-        while room <= int(filled[-1]) - used:
-            stop = int(filled.searchsorted(used + room)) + 1
-            yield joined([*parts, records.between(start, stop)])
-            parts, room, start, used = [], size, stop, int(filled[stop - 1])
-        if start < len(filled):
-            parts.append(records.between(start, len(filled)) if start else records)
-            room -= int(filled[-1]) - used
+        parts.append(records)
+        filled += len(records.residues) + len(records.headers.text)
+        if filled >= size:
+            yield joined(parts)
+            parts, filled = [], 0
     if parts:
         yield joined(parts)

@@ -14,7 +14,7 @@ from hmmkit.io.decoding import PIECE_BYTES, DecodingError, Pieces, decode, peek,
 from hmmkit.io.formats import KINDS, Kind, format_of
 from hmmkit.parallel import Progress, no_progress
 
-_HEAD_BYTES = 1 << 16
+_HEAD_BYTES = _CHUNK_BYTES = 1 << 16
 _STANDARD_INPUT = "standard input"
 
 
@@ -70,28 +70,31 @@ class Source:
     def may_hold_alignments(self) -> bool:
         return self.format == "fasta" or self.kind() == "alignments"
 
-    def chunks(self, boundary: bytes, limit: int, unit: str) -> Iterator[bytes]:
-        """The text, cut only after the newline in `boundary`. Each chunk ends with a newline.
+    def chunks(self, boundary: bytes, limit: int, unit: str, size: int | None = None) -> Iterator[bytes]:
+        """The text in whole lines, cut at the first `boundary` after every `size` bytes.
 
-        A `unit`, which is what lies between two boundaries, is refused if it has more than `limit` bytes.
+        A boundary starts with a newline, after which the cut is. What lies between two is a `unit`, and
+        is refused if it is longer than `limit`.
         """
-        after = boundary.index(b"\n") + 1
+        size = size or _CHUNK_BYTES
         held: list[bytes | memoryview] = []
-        held_bytes = 0
-        for piece in self._pieces:
-            found = piece.rfind(boundary)
-            if found >= 0:
-                held.append(memoryview(piece)[: found + after])
+        held_bytes, piece, undecided = 0, b"", b""
+        for fresh in self._pieces:
+            piece, start = undecided + fresh, 0
+            while cut := piece.find(boundary, start + max(size - held_bytes - 1, 0)) + 1:
+                held.append(memoryview(piece)[start:cut])
                 yield _emptied(held)
-                held_bytes, piece = 0, piece[found + after :]
-            held.append(piece)
-            held_bytes += len(piece)
-            if held_bytes > limit:
-                raise self.error(
-                    f"a {unit} is longer than the limit of {limit >> 20} MiB", self.line_number + 1
-                )
-        if held_bytes:
-            held.append(b"" if piece.endswith(b"\n") else b"\n")
+                held_bytes, start = 0, cut
+            # The next piece may complete a boundary.
+            end = piece.rfind(b"\n", max(start, len(piece) - len(boundary) + 1))
+            undecided = piece[end:] if end >= 0 else b""
+            held.append(memoryview(piece)[start : len(piece) - len(undecided)])
+            held_bytes += len(held[-1])
+            if held_bytes > size + limit:
+                cause = f"a {unit} from here on is longer than the limit of {limit >> 20} MiB"
+                raise self.error(cause, self.line_number + 1)
+        if held_bytes or undecided:
+            held += [undecided, b"" if piece.endswith(b"\n") else b"\n"]
             yield _emptied(held)
 
     def lines(self) -> Iterator[str]:

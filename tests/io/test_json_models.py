@@ -84,6 +84,7 @@ def test_rounded_thirds_are_renormalised():
         ('"name": "coin", ', "", 'model 1: "name" is missing'),
         ("}}}}", "}}", "line 3: truncated JSON"),
         ("1}},", "1}}", "line 3: not valid JSON"),
+        ("0.1}", "0.1,}", "line 3: .* comma"),
         ("0.25", "[" * 100_000, "nested deeper than the limit of 32"),
     ],
     ids=lambda text: text[:20],

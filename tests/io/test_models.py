@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pyhmmer.plan7 import HMMFile
 
+from hmmkit.dp.engine import available_engines
 from hmmkit.errors import HmmkitWarning, InputError
-from hmmkit.io.compiled import compiled
 from hmmkit.io.hmmer3 import MARKS
 from hmmkit.io.hmmer3_writer import number_rows
 from hmmkit.io.models import read_models
@@ -82,7 +82,7 @@ def test_the_compiled_parser_agrees_with_the_plain_one(seed, nodes, has_equal_in
         profile.insert[1:] = AMINO.background
     text = model_text([profile])
     with pytest.MonkeyPatch.context() as patch:
-        if compiled("hmmer3"):
+        if available_engines()[0].is_compiled:
             patch.delattr("hmmkit.io.hmmer3.parse_body_plainly")
         (fast,) = models_in(text)
     (plain,) = models_in(text.replace("\n//", "\n# only the plain parser takes a comment here\n//"))
@@ -188,6 +188,7 @@ def test_slightly_wrong_sums_are_mended_with_one_warning(either_parser):
         (r"ALPH  amino", "ALPH  DNA", 11, "expected the columns ACGT"),
         (r"NAME .*", "", 1, "no NAME line"),
         (r"MAP .*", "GA 25,5 25,5", 10, "point for the decimals"),
+        (r"MAP .*", "\x1b[32mGA 25 25", 10, "control characters"),
         (r"3/f", "3/z", 1, "not one of 3/a to 3/f"),
         (r"\n//\n", "\n", 24, "truncated"),
         (r"\n//\n", "\n//\nleft over\n", 26, "found 'left over'"),

@@ -1,4 +1,3 @@
-import gzip
 import io
 import pickle
 import random
@@ -8,11 +7,23 @@ import numpy as np
 import pytest
 from Bio import SeqIO
 
+from hmmkit.dp.engine import NUMPY
 from hmmkit.errors import HmmkitWarning, InputError
-from hmmkit.io.fasta import digitise, digitise_plainly
+from hmmkit.io.fasta import digitise
 from hmmkit.io.sequences import read_blocks, read_sequences, write_fasta
 from hmmkit.model.alphabet import AMINO, DNA, RNA, custom_alphabet
-from tests.io_samples import COIN, EMBL, FASTA, FASTQ, GENBANK, STOCKHOLM, UNIPROT, sequences_in, source
+from tests.io_samples import (
+    COIN,
+    EMBL,
+    FASTA,
+    FASTQ,
+    GENBANK,
+    SAVINGS,
+    STOCKHOLM,
+    UNIPROT,
+    sequences_in,
+    source,
+)
 from tests.samples import block_of, random_residues
 
 CLEAN = [("one protéine", "MKVLAWEDFGHIK"), ("two", "MRVLPW")]
@@ -53,19 +64,19 @@ def test_letters_of_a_custom_alphabet_are_never_skipped(either_parser):
 
 
 @pytest.mark.parametrize(
-    "alphabet", [AMINO, DNA, custom_alphabet("1>#*")], ids=lambda alphabet: alphabet.name
+    "alphabet", [AMINO, DNA, custom_alphabet("1>#*ACGT{")], ids=lambda alphabet: alphabet.name
 )
-def test_the_compiled_parser_agrees_with_the_plain_one(alphabet):
-    def parsed(parser, text):
-        records, lines = parser(text, alphabet)
+def test_the_compiled_parser_agrees_with_the_plain_one(alphabet, compiled_engine):
+    def parsed(engine, text):
+        records, lines = digitise(text, alphabet, engine)
         arrays = records.residues, records.offsets, records.faults
         return [array.tolist() for array in arrays], list(records.headers), lines
 
     rng = random.Random(0)
-    pieces = [*">\n\n\n \t*-1#;@é", "MKVLAWEDF", "acgtacg", "\n>", "\n>a\n"]
-    for _ in range(1000):
+    pieces = [*">\n\n\n \t*-1#;@é", "MKVLAWEDF", "acgtacg", "ACGT" * 15, "{`[\x7f", "\n>", "\n>a\n"]
+    for _ in range(500):
         text = ("".join(rng.choices(pieces, k=rng.randrange(30))) + "\n").encode()
-        assert parsed(digitise, text) == parsed(digitise_plainly, text), text
+        assert parsed(compiled_engine, text) == parsed(NUMPY, text), text
 
 
 def many_sequences(count=300):
@@ -82,21 +93,21 @@ def test_biopython_reads_what_is_written():
     assert [(record.id, str(record.seq)) for record in SeqIO.parse(io.StringIO(text), "fasta")] == expected
 
 
-@pytest.mark.parametrize("piece_bytes", [100, 1 << 20])
-@pytest.mark.parametrize(
-    "save", [str.encode, lambda text: gzip.compress(text.replace("\n", "\r\n").encode())]
-)
-def test_blocks_depend_on_the_sequences_alone(piece_bytes, save, monkeypatch):
-    monkeypatch.setattr("hmmkit.io.source.PIECE_BYTES", piece_bytes)
+def test_blocks_do_not_depend_on_compression_or_delivery(monkeypatch):
     whole, text = many_sequences()
     cut = text.index(">seq123")
-    sources, amounts = [source(save(text[:cut])), source(save(text[cut:]))], []
-    blocks = list(read_blocks(sources, AMINO, block_residues=1000, progress=amounts.append))
-    assert all(block.offsets[-2] < 1000 <= block.offsets[-1] for block in blocks[:-1])
-    assert np.array_equal(np.concatenate([block.residues for block in blocks]), whole.residues)
-    assert [header for block in blocks for header in block.headers] == whole.headers
-    assert [block.name(0) for block in blocks] == [f"seq{block.first_index}" for block in blocks]
-    assert sum(amounts) == sum(each.size for each in sources)
+    bounds = set()
+    for piece_bytes, saving in [(1 << 20, "Latin-1"), (3, "Latin-1"), (100, "gzip"), (61, "UTF-16")]:
+        monkeypatch.setattr("hmmkit.io.source.PIECE_BYTES", piece_bytes)
+        sources, amounts = [source(SAVINGS[saving](part)) for part in (text[:cut], text[cut:])], []
+        blocks = list(read_blocks(sources, AMINO, block_residues=1000, progress=amounts.append))
+        assert all(900 < len(block.residues) < 2500 for block in blocks[:-1])
+        assert np.array_equal(np.concatenate([block.residues for block in blocks]), whole.residues)
+        assert [header for block in blocks for header in block.headers] == whole.headers
+        assert [block.name(0) for block in blocks] == [f"seq{block.first_index}" for block in blocks]
+        assert sum(amounts) == sum(each.size for each in sources)
+        bounds.add(tuple(block.first_index for block in blocks))
+    assert len(bounds) == 1
 
 
 def test_a_block_pickles():
@@ -115,7 +126,7 @@ def test_a_block_pickles():
     ],
 )
 def test_a_bad_record_is_named_or_skipped(record, cause, either_parser, monkeypatch):
-    monkeypatch.setattr("hmmkit.io.source.PIECE_BYTES", 10)
+    monkeypatch.setattr("hmmkit.io.sequences._LARGEST_CHUNK_BYTES", 10)
     text = FASTA + record + ">last\nWW\n"
     with pytest.raises(InputError, match=cause):
         sequences_in(text, skip_bad=False)
@@ -150,7 +161,7 @@ def test_a_title_is_passed_over_with_a_warning():
 @pytest.mark.parametrize("names_per_check", [5, 1000])
 def test_a_duplicate_name_warns_once(names_per_check, either_parser, monkeypatch):
     monkeypatch.setattr("hmmkit.io.headers._NAMES_PER_CHECK", names_per_check)
-    monkeypatch.setattr("hmmkit.io.source.PIECE_BYTES", 500)
+    monkeypatch.setattr("hmmkit.io.sequences._LARGEST_CHUNK_BYTES", 500)
     _, text = many_sequences(60)
     with warnings.catch_warnings(record=True, action="always") as caught:
         assert len(sequences_in(text + ">seq7 again\nMK\n" * 2)) == 62

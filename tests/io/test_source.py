@@ -26,6 +26,7 @@ def test_every_saving_gives_the_clean_result(format, monkeypatch):
     clean = read(text)
     assert {name for name, save in SAVINGS.items() if read(save(text)) != clean} == set()
     # Now line ends, characters, records and compressed members all straddle pieces.
+    monkeypatch.setattr("hmmkit.io.source._CHUNK_BYTES", 1)
     for module in ("source", "decoding"):
         monkeypatch.setattr(f"hmmkit.io.{module}.PIECE_BYTES", 7)
     assert {name for name, save in SAVINGS.items() if read(save(text)) != clean} == set()
@@ -127,7 +128,7 @@ def test_an_endless_line_is_refused(monkeypatch):
             return b"A" * size
 
     monkeypatch.setattr(limits, "LINE_BYTES", 2 << 20)
-    with pytest.raises(InputError, match="line 1: a line is longer than the limit of 2 MiB"):
+    with pytest.raises(InputError, match="line 1: a line from here on is longer than the limit of 2 MiB"):
         list(Source("endless", Endless()).lines())
 
 

@@ -1,21 +1,16 @@
-/* The inner loops of fasta.py and headers.py, which define the results. */
+/* The inner loops of io/fasta.py and io/headers.py, which define the results. */
 #include "binding.h"
+#include "vector.h"
 
 /* What a character table holds beside the codes of residues, which are below 128. */
 enum { NOT_RESIDUE = 128, COMMENT = 251, DIGIT = 252, GAP = 253, BLANK = 254 };
-enum { NO_FAULT = -1 };
+enum { NO_FAULT = -1, NO_ROOM = -1 };
 
 typedef struct {
     uint8_t *residues, *headers;
     int64_t *residue_offsets, *header_offsets, *faults;
     int64_t capacity, count, residue_count, header_bytes;
 } Records;
-
-typedef struct {
-    const uint8_t *table;
-    const uint16_t *pairs;
-    int stop;
-} Tables;
 
 static bool takes_residues(const Records *records)
 {
@@ -24,22 +19,41 @@ static bool takes_residues(const Records *records)
 
 static bool is_space(uint8_t character) { return character == ' ' || (character >= '\t' && character <= '\r'); }
 
-/* Translates characters, eight at a time, up to the first that is not a residue. Returns how many that is.
- * `pairs` does for two characters what `table` does for one. The text must end with a newline. */
-static size_t translate(const uint8_t *text, size_t size, const Tables *tables, uint8_t *restrict out)
+/* table[c] in each lane where c is from 64 to 127, as all letters are, and NOT_RESIDUE or more elsewhere. */
+INLINE Bytes letter_codes(Bytes characters, const uint8_t *table)
+{
+    Bytes low = characters & bytes_splat(0x0F), high = characters ^ low;
+    Bytes codes = (Bytes)(characters < bytes_splat(64));
+    for (int row = 64; row < 128; row += 16) codes |= (Bytes)(high == bytes_splat(row)) & bytes_lookup(table + row, low);
+    return codes;
+}
+
+/* The first lane that holds NOT_RESIDUE or more; there must be one. All targets are little-endian. */
+INLINE size_t first_marked(const uint8_t *codes)
+{
+    for (size_t lane = 0;; lane += 8) {
+        uint64_t eight;
+        memcpy(&eight, codes + lane, 8);
+        if ((eight &= 0x8080808080808080)) return lane + __builtin_ctzll(eight) / 8;
+    }
+}
+
+/* Translates up to the first character that is not a residue, and returns how many came before it.
+ * The text ends with a newline. Any of the `size` bytes of `out` may be overwritten. */
+INLINE size_t translate(const uint8_t *text, size_t size, const uint8_t *restrict table, uint8_t *restrict out)
 {
     size_t done = 0;
-    for (; done + 8 <= size; done += 8) {
-        unsigned seen = 0;
-        for (size_t i = done; i < done + 8; i += 2) {
-            uint16_t characters, codes;
-            memcpy(&characters, text + i, 2);
-            seen |= codes = tables->pairs[characters];
-            memcpy(out + i, &codes, 2);
+    for (; done + BYTE_LANES <= size; done += BYTE_LANES) {
+        Bytes characters;
+        memcpy(&characters, text + done, BYTE_LANES);
+        Bytes codes = letter_codes(characters, table);
+        memcpy(out + done, &codes, BYTE_LANES);
+        if (bytes_any_greater(bytes_splat(0), codes)) {
+            done += first_marked(out + done);
+            break;
         }
-        if (seen & (NOT_RESIDUE << 8 | NOT_RESIDUE)) break;
     }
-    while ((out[done] = tables->table[text[done]]) < NOT_RESIDUE) done++;
+    while ((out[done] = table[text[done]]) < NOT_RESIDUE) done++;
     return done;
 }
 
@@ -74,47 +88,31 @@ static void open_record(Records *records, const uint8_t *header, const uint8_t *
     records->faults[records->count++] = header == end ? position : NO_FAULT;
 }
 
-static void add_untidy_line(Records *records, const uint8_t *text, const uint8_t *at, const uint8_t *end,
-                            const Tables *tables)
-{
-    while (at < end && is_space(*at)) at++;
-    if (*at == '>' && records->count < records->capacity) {
-        close_record(records, tables->stop);
-        open_record(records, at + 1, end, at - text);
-    } else if (takes_residues(records) && tables->table[*at] != COMMENT) {
-        const uint8_t *stray = add_residues(records, at, end, tables->table);
-        if (stray) records->faults[records->count - 1] = stray - text;
-    }
-}
-
-/* Returns the number of lines. */
-static int64_t parse(const uint8_t *text, size_t size, const Tables *tables, Records *records)
+/* Returns the number of lines, or NO_ROOM if there are more records than the arrays can hold. */
+static int64_t parse(const uint8_t *text, size_t size, const uint8_t *table, int stop, Records *records)
 {
     int64_t lines = 0;
     for (const uint8_t *at = text, *end; at < text + size; at = end + 1, lines++) {
         end = at;
         if (*at != '>' && takes_residues(records))
-            end += translate(at, text + size - at, tables, records->residues + records->residue_count);
+            end += translate(at, text + size - at, table, records->residues + records->residue_count);
         if (*end == '\n') {
             records->residue_count += end - at;
-        } else {
-            end = memchr(end, '\n', text + size - end);
-            add_untidy_line(records, text, at, end, tables);
+            continue;
+        }
+        end = memchr(end, '\n', text + size - end);
+        while (at < end && is_space(*at)) at++;
+        if (*at == '>') {
+            if (records->count == records->capacity) return NO_ROOM;
+            close_record(records, stop);
+            open_record(records, at + 1, end, at - text);
+        } else if (takes_residues(records) && table[*at] != COMMENT) {
+            const uint8_t *stray = add_residues(records, at, end, table);
+            if (stray) records->faults[records->count - 1] = stray - text;
         }
     }
-    close_record(records, tables->stop);
+    close_record(records, stop);
     return lines;
-}
-
-static int64_t count_headers(const uint8_t *text, size_t size)
-{
-    int64_t count = 0;
-    for (const uint8_t *mark = text; (mark = memchr(mark, '>', text + size - mark)); mark++) {
-        const uint8_t *before = mark;
-        while (before > text && before[-1] != '\n' && is_space(before[-1])) before--;
-        count += before == text || before[-1] == '\n';
-    }
-    return count;
 }
 
 /* FNV-1a over each header's first word. */
@@ -128,26 +126,16 @@ static void hash_names(const uint8_t *text, const int64_t *offsets, int64_t coun
     }
 }
 
-BINDING(count_records)
-{
-    Call call = begin_call(args);
-    Py_ssize_t size = ANY_SIZE;
-    const uint8_t *text = take_input(&call, UINT8, &size);
-    int64_t count = 0;
-    if (ready(&call)) count = count_headers(text, size);
-    return end_call_with_integer(&call, count);
-}
-
+/* Returns the number of records. */
 BINDING(digitise)
 {
     Call call = begin_call(args);
     Py_ssize_t size = ANY_SIZE, capacity = ANY_SIZE;
     const uint8_t *text = take_input(&call, UINT8, &size);
     require(&call, !text || !size || text[size - 1] == '\n', "must end with a newline");
-    Tables tables = {.table = take_input(&call, UINT8, SIZE(256))};
-    require(&call, !tables.table || tables.table['\n'] >= NOT_RESIDUE, "a newline is no residue");
-    tables.pairs = take_input(&call, INT16, SIZE(256 * 256));
-    tables.stop = take_integer(&call, 0, 255);
+    const uint8_t *table = take_input(&call, UINT8, SIZE(256));
+    require(&call, !table || table['\n'] >= NOT_RESIDUE, "a newline is no residue");
+    int stop = take_integer(&call, 0, 255);
     Records records = {0};
     records.faults = take_output(&call, INT64, &capacity);
     records.capacity = capacity;
@@ -155,9 +143,9 @@ BINDING(digitise)
     records.residue_offsets = take_output(&call, INT64, SIZE(capacity + 1));
     records.headers = take_output(&call, UINT8, &size);
     records.header_offsets = take_output(&call, INT64, SIZE(capacity + 1));
-    int64_t lines = 0;
-    if (ready(&call)) WITHOUT_GIL(lines = parse(text, size, &tables, &records));
-    return end_call_with_integer(&call, lines);
+    int64_t *lines = take_output(&call, INT64, SIZE(1));
+    if (ready(&call)) WITHOUT_GIL(*lines = parse(text, size, table, stop, &records));
+    return end_call_with_integer(&call, records.count);
 }
 
 BINDING(name_hashes)
@@ -173,4 +161,4 @@ BINDING(name_hashes)
     return end_call(&call);
 }
 
-MODULE(EXPORT(count_records), EXPORT(digitise), EXPORT(name_hashes))
+MODULE(EXPORT(digitise), EXPORT(name_hashes))
