@@ -10,7 +10,6 @@ fitted to predict, from a sample, the sequences of its family that are far from 
 import argparse
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +35,7 @@ COMPONENTS = 20
 DISTANCES = (0, 1, 3, 4, 2, 0)
 WIDTH = 48
 WEIGHT_DECAY = 0.1
+NEARBY, FAR_APART = range(1, 12), range(21, 31)
 
 LETTERS = slice(AMINO.size)
 STEPS = [slice(AMINO.size + group.start, AMINO.size + group.stop) for group in TRANSITION_GROUPS]
@@ -207,25 +207,43 @@ def fit_network(examples: Examples, steps: int, rng: np.random.Generator) -> Con
     return network
 
 
-def fit_prior(examples: Examples, steps: int, rng: np.random.Generator) -> FittedPrior:
+def pair_couplings(alignments: list[Alignment]) -> FloatArray:
+    """(distances, letters, letters) P(a, b) / P(a) P(b) - 1 along the sequences, less its value far apart."""
+    other = AMINO.size
+    rows = (row[row < columns.GAP] for each in alignments for row in columns.encode_rows(each, AMINO))
+    codes = np.concatenate([np.append(row.clip(max=other), [other] * FAR_APART.stop) for row in rows])
+
+    def excess(distance: int) -> FloatArray:
+        pairs = np.bincount(codes[:-distance] * (other + 1) + codes[distance:], minlength=(other + 1) ** 2)
+        pairs = pairs.reshape(other + 1, -1)[LETTERS, LETTERS] + 1
+        return pairs * pairs.sum() / np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) - 1
+
+    return np.array([excess(distance) for distance in NEARBY]) - np.mean(
+        [excess(far) for far in FAR_APART], axis=0
+    )
+
+
+def fit_prior(alignments: list[Alignment], samples: int, steps: int, rng: np.random.Generator) -> FittedPrior:
+    examples = draw_examples(alignments, samples, rng)
+    print(f"{len(examples.lengths)} samples with {len(examples.seen)} columns", file=sys.stderr)
     network = fit_network(examples, steps, rng)
-    match = fit_mixture(examples, LETTERS, COMPONENTS, steps // 8, rng)
-    transitions = [fit_mixture(examples, outcomes, 1, steps // 8, rng) for outcomes in STEPS]
-    return FittedPrior(match, tuple(transitions), network)
+    mixture_steps = steps // 10 + 1
+    match = fit_mixture(examples, LETTERS, COMPONENTS, mixture_steps, rng)
+    transitions = [fit_mixture(examples, outcomes, 1, mixture_steps, rng) for outcomes in STEPS]
+    return FittedPrior(match, tuple(transitions), network, pair_couplings(alignments))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("alignments", nargs="+", help="of proteins, in any format that hmmkit reads")
     parser.add_argument("-o", "--output", required=True, help="an .npz file")
-    parser.add_argument("--samples", type=int, default=12, help="from each alignment (default: %(default)s)")
-    parser.add_argument("--steps", type=int, default=4000, help="for the network (default: %(default)s)")
+    parser.add_argument("--samples", type=int, default=16, help="from each alignment (default: %(default)s)")
+    parser.add_argument("--steps", type=int, default=6000, help="for the network (default: %(default)s)")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
-    examples = draw_examples(chain(*map(read_alignments, arguments.alignments)), arguments.samples, rng)
-    print(f"{len(examples.lengths)} samples with {len(examples.seen)} columns", file=sys.stderr)
-    np.savez(arguments.output, **fit_prior(examples, arguments.steps, rng).arrays())
+    alignments = [alignment for path in arguments.alignments for alignment in read_alignments(path)]
+    np.savez(arguments.output, **fit_prior(alignments, arguments.samples, arguments.steps, rng).arrays())
 
 
 if __name__ == "__main__":

@@ -114,6 +114,8 @@ def sequence_weights(
         case "blosum":
             return weighting.cluster_weights(codes, alphabet.size, options.weighting_identity)
         case "given" if alignment.weights is not None:
+            if alignment.weights.min() < 0 or not alignment.weights.any():
+                raise InputError("the #=GS WT weights are negative, or all 0; mend them or drop --wgiven")
             return alignment.weights
         case "given":
             warn("--wgiven found no #=GS WT lines, so all sequences weigh the same")

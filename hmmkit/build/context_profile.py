@@ -5,25 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit.arrays import FloatArray, log, normalised
-from hmmkit.build.context import ContextNetwork, diversity
+from hmmkit.build.context import diversity
 from hmmkit.build.counts import ProfileCounts
 from hmmkit.build.entropy import weight_for_entropy
+from hmmkit.build.fitted import FittedPrior
 from hmmkit.model.profile import TRANSITION_GROUPS, Profile
 from hmmkit.stats.dirichlet import softmax
 
+# Unrelated proteins share stretches of like composition, and patterns such as a helix's. So much of what
+# these explain is taken out of the scores, since it is no sign of homology.
+_COMPOSITION_SHARE, _PATTERN_SHARE = 0.7, 0.5
 _COMPOSITION_REACH = 15  # nodes
-_COMPOSITION_SHARE = 0.7
 _BACKGROUND_NODES = 2
 
 
-def context_profile(plain: Profile, counts: ProfileCounts, network: ContextNetwork, target: float) -> Profile:
+def context_profile(plain: Profile, counts: ProfileCounts, fitted: FittedPrior, target: float) -> Profile:
     """`plain` is the posterior mean under the Dirichlet prior; `target` is in bits for each node."""
     background = plain.alphabet.background
-    predicted, steps = np.hsplit(network.logits(counts), [len(background)])
+    predicted, steps = np.hsplit(fitted.network.logits(counts), [len(background)])
     # The network never saw a sequence enter or leave a model.
     transitions = plain.transitions.copy()
     transitions[1:-1] = np.hstack([softmax(steps[:-1, group]) for group in TRANSITION_GROUPS])
-    remote = predicted - _COMPOSITION_SHARE * _local_bias(softmax(predicted + log(background)), background)
+    emitted = softmax(predicted + log(background))
+    remote = predicted - _COMPOSITION_SHARE * _composition_scores(emitted, background)
+    remote -= _PATTERN_SHARE * _pattern_scores(emitted - background, fitted.couplings)
     observed = log(plain.match / background)
 
     def weighted(weight: float) -> Profile:
@@ -35,13 +40,19 @@ def context_profile(plain: Profile, counts: ProfileCounts, network: ContextNetwo
     return replace(weighted(weight), effective_count=diversity(counts))
 
 
-def _local_bias(match: FloatArray, background: FloatArray) -> FloatArray:
-    """(nodes, letters) the log-odds of what the nodes around each node emit.
-
-    Unrelated proteins share stretches of like composition, so that much of a score is no sign of homology.
-    """
+def _composition_scores(match: FloatArray, background: FloatArray) -> FloatArray:
+    """(nodes, letters) the log-odds of what the nodes around each node emit."""
     reach = 5 * _COMPOSITION_REACH
     kernel = np.exp(-np.abs(np.arange(-reach, reach + 1)) / _COMPOSITION_REACH)
     kernel[reach] = 0
     around = np.column_stack([np.convolve(letter, kernel)[reach:-reach] for letter in match.T])
     return log(normalised(around + _BACKGROUND_NODES * background) / background)
+
+
+def _pattern_scores(excess: FloatArray, couplings: FloatArray) -> FloatArray:
+    """(nodes, letters) the log-odds, to first order, of what any protein has beside the nodes around."""
+    scores = np.zeros_like(excess)
+    for distance, coupling in enumerate(couplings, 1):
+        scores[distance:] += excess[:-distance] @ coupling
+        scores[:-distance] += excess[distance:] @ coupling.T
+    return scores

@@ -56,5 +56,5 @@ def profile_from_counts(
         len(counts.match), options.entropy_target or usual, options.total_bits or TOTAL_BITS
     )
     if is_fitted and options.pseudocounts == "preset":
-        return context_profile(estimate(sequences), counts, fitted_prior().network, target)
+        return context_profile(estimate(sequences), counts, fitted_prior(), target)
     return estimate(weight_for_entropy(lambda count: estimate(count).relative_entropy(), target, sequences))

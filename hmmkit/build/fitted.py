@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmkit.arrays import FloatArray
 from hmmkit.build.context import ContextNetwork
 from hmmkit.stats.dirichlet import DirichletMixture
 
@@ -18,6 +19,8 @@ class FittedPrior(NamedTuple):
     match: DirichletMixture
     transitions: tuple[DirichletMixture, ...]
     network: ContextNetwork
+    couplings: FloatArray
+    """(distances, letters, letters) how much commoner than by chance b is, 1, 2, ... residues after a."""
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         mixtures = zip(_MIXTURES, (self.match, *self.transitions), strict=True)
@@ -27,6 +30,7 @@ class FittedPrior(NamedTuple):
                 f"layer{number}": weights.astype(np.float16)
                 for number, weights in enumerate(self.network.weights)
             },
+            "couplings": self.couplings.astype(np.float16),
             "distances": np.array(self.network.distances),
         }
 
@@ -35,7 +39,12 @@ class FittedPrior(NamedTuple):
         match, *transitions = (DirichletMixture.from_table(arrays[name]) for name in _MIXTURES)
         distances = tuple(arrays["distances"].tolist())
         weights = [arrays[f"layer{number}"].astype(np.float32) for number in range(len(distances) + 2)]
-        return cls(match, tuple(transitions), ContextNetwork(distances, weights))
+        return cls(
+            match,
+            tuple(transitions),
+            ContextNetwork(distances, weights),
+            arrays["couplings"].astype(np.float64),
+        )
 
 
 @cache

@@ -36,6 +36,7 @@ def sequence_profile(name: str, residues: ByteArray, alphabet: Alphabet, options
     members = alphabet.members | ~alphabet.members.any(axis=1, keepdims=True)
     conditionals = normalised(members @ chosen_matrix(alphabet, options).joint)
     profile = _with_affine_gaps(name, alphabet, conditionals[residues], options)
+    profile.effective_count = 1.0
     profile.node_notes["CONS"] = "".join(
         letter if usual.isupper() else letter.lower()
         for letter, usual in zip(alphabet.decode(residues), profile.consensus(), strict=True)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit.align import mapped_rows
 from hmmkit.build.builder import build_profile
-from hmmkit.build.columns import GAP, encode_rows
 from hmmkit.build.options import BuildOptions
 from hmmkit.dp.engine import Engine
 from hmmkit.model.alignment import Alignment
@@ -44,7 +44,7 @@ class _Family:
     def __init__(self, index: int, query: Alignment | Profile, options: BuildOptions, engine: Engine) -> None:
         self._index, self._engine = index, engine
         self._profile = query if isinstance(query, Profile) else build_profile(query, options, engine)
-        self._own_rows = [] if isinstance(query, Profile) else _own_rows(query, self._profile)
+        self._own_rows = [] if isinstance(query, Profile) else mapped_rows(self._profile, query)
         self._options = replace(options, alphabet=self._profile.alphabet, columns="hand")
         self._included: set[int] = set()
         self._alignment: Alignment | None = None
@@ -71,7 +71,7 @@ class _Family:
         """A domain that has the name of one of the query's rows is that row, found again."""
         own_names = {header.partition(" ")[0] for header, _ in self._own_rows}
         for match in ranking.matches:
-            for domain in match.domains:
+            for domain in match.hit.domains:
                 ends = (domain.ali_from, domain.ali_to)[:: 1 if domain.strand == "+" else -1]
                 name = f"{match.hit.name}/{ends[0]}-{ends[1]}"
                 if domain.path and match.includes(domain) and name not in own_names:
@@ -128,16 +128,3 @@ def _joined(rankings: list[Ranking], models: list[ModelSummary], like: Results) 
         for index, ranking in enumerate(rankings)
     ]
     return replace(like, rankings=renumbered, models=models)
-
-
-def _own_rows(query: Alignment, profile: Profile) -> list[tuple[str, Path]]:
-    """Each sequence's header and its path through the model that was built from them."""
-    assert profile.alignment_columns is not None
-    is_match = np.isin(np.arange(1, query.width + 1), profile.alignment_columns)
-    states = (is_match.cumsum() * np.where(is_match, 1, -1)).astype(np.int32)
-    return [
-        (f"{name} {query.descriptions.get(row, '')}", Path(0, codes[codes < GAP], states[codes < GAP]))
-        for row, (name, codes) in enumerate(
-            zip(query.names, encode_rows(query, profile.alphabet), strict=True)
-        )
-    ]
