@@ -20,7 +20,7 @@ from hmmkit.score.scanner import Filters, SearchOptions
 from hmmkit.score.shards import Shard
 from hmmkit.score.thresholds import INCLUDED, REPORTED, Thresholds
 
-_POSITIVE, _ANY, _PROBABILITY = NumberRange(0, min_open=True), NumberRange(), NumberRange(0, 1)
+_POSITIVE, _ANY, _PROBABILITY = NumberRange(0, min_open=True), NumberRange(), NumberRange(0)
 _FINITE = NumberRange(0, math.inf, min_open=True, max_open=True)
 _STRANDS: dict[str, Strands] = {"both": "+-", "plus": "+", "minus": "-"}
 _CURATED = ("cut_ga", "cut_tc", "cut_nc")
@@ -164,7 +164,7 @@ def search_settings(given: Mapping[str, Any], presentation: Presentation) -> Sea
         keep_residues=keep_everything or presentation.needs_residues,
         seed=given["seed"],
     )
-    changes = {stage: given[stage] for stage in _FILTERS if given[stage] is not None}
+    changes = {stage: min(given[stage], 1.0) for stage in _FILTERS if given[stage] is not None}
     translation = {name: given[name] for name in Translation._fields if given[name] is not None}
     return SearchSettings(
         options,

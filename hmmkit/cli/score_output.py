@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any, ClassVar, TextIO, TypeAlias
 
 import click
@@ -12,6 +11,7 @@ import click
 from hmmkit.cli.options import FILE, NumberRange, columns_option, format_option, output_option
 from hmmkit.cli.sections import section
 from hmmkit.io.hit_columns import COLUMNS, default_columns, table_rows
+from hmmkit.io.hit_sequences import write_domain_fasta, write_hit_fasta, write_included_alignments
 from hmmkit.io.hmmer_tables import write_domain_table, write_hit_table
 from hmmkit.io.report import Heading, Style, write_report
 from hmmkit.io.sink import open_output
@@ -80,19 +80,12 @@ layout_options = section(
 )
 
 
-def _sequence_writer(name: str) -> Writer:
-    """One of `io.hit_sequences`, which few runs need to import."""
-    return lambda out, results, _heading: getattr(import_module("hmmkit.io.hit_sequences"), name)(
-        out, results
-    )
-
-
 _SIDE_WRITERS: dict[str, Writer] = {
     "tblout": write_hit_table,
     "domtblout": write_domain_table,
-    "alignment": _sequence_writer("write_included_alignments"),
-    "hit_fasta": _sequence_writer("write_hit_fasta"),
-    "domain_fasta": _sequence_writer("write_domain_fasta"),
+    "alignment": lambda out, results, _heading: write_included_alignments(out, results),
+    "hit_fasta": lambda out, results, _heading: write_hit_fasta(out, results),
+    "domain_fasta": lambda out, results, _heading: write_domain_fasta(out, results),
 }
 
 

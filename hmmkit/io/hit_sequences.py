@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from typing import TextIO
 
-from hmmkit.io.alignments import write_alignment
 from hmmkit.io.report import oriented
 from hmmkit.io.sequences import fasta_record
 from hmmkit.io.text import printable
 from hmmkit.model.hits import Domain
 from hmmkit.model.path import Path
 from hmmkit.model.results import Match, ModelSummary, Results
-from hmmkit.model.stacking import stack_paths
 
 
 def write_hit_fasta(out: TextIO, results: Results) -> None:
@@ -51,6 +49,9 @@ def write_included_alignments(out: TextIO, results: Results) -> None:
 
 
 def _write_stacked(out: TextIO, model: ModelSummary, rows: list[tuple[Path, str]]) -> None:
+    from hmmkit.io.alignments import write_alignment
+    from hmmkit.model.stacking import stack_paths
+
     alignment = stack_paths(model, [path for path, _ in rows], [header for _, header in rows])
     alignment.name, alignment.accession, alignment.description = (
         model.name,
