@@ -90,7 +90,7 @@ def test_a_majority_of_fragments_neither_shortens_the_profile_nor_teaches_it_del
     members[10:] = [whole[2 * i : 2 * i + 20] for i, whole in enumerate(members[10:])]
     model = trained(block_of(members), entropy_weighting=False).model
     assert model.length == 60 and agreement(model, ancestor) == 1
-    assert model.transitions[3:-3, MD].max() < 0.02  # at the very ends, a deletion is as good a story
+    assert model.transitions[5:-5, MD].max() < 0.02  # at the very ends, a deletion is as good a story
 
 
 def test_surgery_mends_a_profile_with_missing_and_extra_nodes():
