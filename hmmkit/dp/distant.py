@@ -1,8 +1,8 @@
 """Tables for --sensitive: a profile as it would be for the family's distant relatives.
 
-A family's alignment shows too few gaps, and too sharp a preference for its own residues, to describe the
-rest of its superfamily. The changes keep the emissions normalised, so Forward's tail keeps its slope.
-The constants were chosen on half of the SCOPe folds; see docs/methods/sensitive.md.
+A family's alignment shows too few gaps to describe the rest of its superfamily, and a distant relative
+is more often a whole domain than local mode expects. The emissions stay, so Forward's tail keeps its slope.
+The constants were chosen on SCOPe; see docs/methods/sensitive.md.
 """
 
 from dataclasses import replace
@@ -13,34 +13,25 @@ from hmmkit.arrays import FloatArray, log, normalised
 from hmmkit.dp.tables import ScoreTables, local_tables
 from hmmkit.model.profile import DD, DM, II, IM, MD, MI, Profile
 
-_SHARPNESS = 0.9
-"""The power to which the match states' odds are raised."""
-_CENTRING = 0.15
-"""The share of the family's overall composition that is taken out of the match states."""
-_OWN_GAPS, _ADDED_GAPS = 2.5, 0.02
+_OWN_GAPS, _ADDED_GAPS = 1.7, 0.02
 """A gap opens this many times as often as in the family, plus this often at a typical node."""
 _GAPS_PER_BIT = -1.5
 """How the logarithm of the added gaps changes with the information of the nodes on either side."""
 _GAP_NEIGHBOURS = 2
-_GAP_CLOSING = 0.7
-"""A gap closes this many times as often."""
+_GAP_CLOSING = 0.27
+"""The probability that a gap closes moves halfway to this, on a logarithmic scale."""
 _ENDS_SHARE, _ENDS_WIDTH = 0.7, 0.1
 """This share of alignments begin and end near the model's ends: within this share of its length."""
 
 
 def distant_profile(profile: Profile) -> Profile:
-    background = profile.alphabet.background
-    odds = profile.match / background
-    centred = odds / odds.mean(axis=0).clip(1e-9) ** _CENTRING
-    match = normalised(background * centred**_SHARPNESS)
-
     transitions = profile.transitions.copy()
     inner = transitions[1:-1]
     inner[:, [MI, MD]] = _OWN_GAPS * inner[:, [MI, MD]] + _ADDED_GAPS * _gap_tolerance(profile)[:, None]
     inner[:, : MD + 1] = normalised(inner[:, : MD + 1])
-    inner[:, [IM, DM]] *= _GAP_CLOSING
+    inner[:, [IM, DM]] = np.sqrt(_GAP_CLOSING * inner[:, [IM, DM]])
     inner[:, [II, DD]] = 1 - inner[:, [IM, DM]]
-    return replace(profile, match=match, transitions=transitions, stated_composition=None)
+    return replace(profile, transitions=transitions)
 
 
 def distant_tables(profile: Profile) -> ScoreTables:

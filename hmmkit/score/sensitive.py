@@ -13,7 +13,7 @@ from hmmkit.score.scanner import Filters, Query, Scanner, SearchOptions
 from hmmkit.score.sieve import PreparedProfile, Sieve, Survivors
 from hmmkit.stats.fits import exponential_tail
 
-FILTERS = Filters(ungapped=0.05, viterbi=0.01, forward=1e-4)
+FILTERS = Filters(ungapped=0.05, viterbi=0.01, forward=1e-4, bias=False)
 
 
 def sensitive_scanners(
