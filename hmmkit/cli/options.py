@@ -1,7 +1,8 @@
 """The options that are the same on every command."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import click
@@ -138,3 +139,15 @@ def given_options(*names: str) -> list[str]:
         if parameter.name in names
         and context.get_parameter_source(parameter.name) == click.core.ParameterSource.COMMANDLINE
     ]
+
+
+def check_files(inputs: Iterable[str], outputs: Mapping[str, str | None]) -> None:
+    """No output, given by its flag, may replace an input or another output. Streams may be shared."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if os.path.isfile(path)}
+    for flag, path in outputs.items():
+        if path is None or path == "-" or path.startswith(("/dev/std", "/dev/fd/")):
+            continue
+        if os.path.isfile(path) or not os.path.exists(path):
+            other = taken.setdefault(os.path.realpath(path), flag)
+            if other != flag:
+                raise click.UsageError(f"{flag} and {other} name the same file, {path}")

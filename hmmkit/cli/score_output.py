@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TextIO, TypeAlias
 
 import click
 
-from hmmkit.cli.options import FILE, NumberRange, columns_option, format_option, output_option
+from hmmkit.cli.options import FILE, NumberRange, check_files, columns_option, format_option, output_option
 from hmmkit.cli.sections import section
 from hmmkit.io.hit_columns import COLUMNS, default_columns, table_rows
 from hmmkit.io.hit_sequences import write_domain_fasta, write_hit_fasta, write_included_alignments
@@ -22,7 +22,6 @@ from hmmkit.score.selection import EVERYTHING, Selection
 Writer: TypeAlias = Callable[[TextIO, Results, Heading], None]
 
 _SHARE = NumberRange(0, 1)
-_DESCRIPTORS = ("/dev/std", "/dev/fd/")
 _FILE_FLAGS = {
     "tblout": "--tblout",
     "domtblout": "--domtblout",
@@ -156,17 +155,9 @@ class Presentation:
     def check_files(
         self, inputs: Sequence[str], more_outputs: Mapping[str, str | None] | None = None
     ) -> None:
-        """No output may replace an input, or another output. `more_outputs` are by their flags."""
-        taken = {os.path.realpath(path): "an input" for path in inputs if os.path.isfile(path)}
-        outputs = {_FILE_FLAGS[name]: path for name, path in self.files.items()} | dict(more_outputs or {})
-        for flag, path in outputs.items():
-            if path is None or path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
-                continue
-            if (
-                not path.startswith(_DESCRIPTORS)
-                and (other := taken.setdefault(os.path.realpath(path), flag)) != flag
-            ):
-                raise click.UsageError(f"{flag} and {other} name the same file, {path}")
+        """`more_outputs` are by their flags."""
+        outputs = {_FILE_FLAGS[name]: path for name, path in self.files.items()}
+        check_files(inputs, {**outputs, **(more_outputs or {})})
 
     @contextmanager
     def opened(
