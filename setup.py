@@ -22,6 +22,7 @@ STRICT = os.environ.get("HMMKIT_STRICT") == "1"
 FLAGS = [
     "-std=c11",
     "-O3",
+    "-fno-wrapv",  # Python's own flags have -fwrapv, which slows loops over signed indices
     "-g0",
     "-Wall",
     "-Wextra",
