@@ -12,6 +12,7 @@ from hmmkit.cli.hmmer.inputs import alignment_format, asserted, library_path, re
 from hmmkit.cli.hmmer.program import CPU, SEED, Call, Flag, program, shared
 from hmmkit.cli.hmmer.queries import lone_sequences, query_profiles
 from hmmkit.cli.score import score
+from hmmkit.cli.score_iterate import is_alignment
 from hmmkit.errors import InputError
 from hmmkit.io.models import write_models
 from hmmkit.io.nhmmer import write_dfam_table, write_locus_report, write_locus_table
@@ -82,19 +83,13 @@ def nhmmer(call: Call) -> None:
 def _profiles(call: Call, source: Source) -> list[Profile]:
     if source.kind() == "models":
         return _stored_profiles(call, source)
-    is_fasta = source.format == "fasta"
-    is_aligned = source.kind() == "alignments" or (is_fasta and _is_aligned_fasta(call, source))
+    named = call.get("--qformat")
+    is_aligned = named.lower() != "fasta" if named and source.format == "fasta" else is_alignment(source)
     if is_aligned and "--qsingle_seqs" not in call:
         alignments = named_alignments([source], alignment_format(call, "--qformat"), None)
         return query_profiles(call, alignments, build_options(call))
     options = build_options(call, "--singlemx")
     return query_profiles(call, lone_sequences(call, source, options.alphabet), options)
-
-
-def _is_aligned_fasta(call: Call, source: Source) -> bool:
-    if (named := call.get("--qformat")) is not None:
-        return named.lower() != "fasta"
-    return any(b"-" in line for line in source.head.splitlines() if not line.startswith(b">"))
 
 
 def _stored_profiles(call: Call, source: Source) -> list[Profile]:
