@@ -14,7 +14,7 @@ from hmmkit.io.models import write_models
 from hmmkit.io.names import keys_of, read_names
 from hmmkit.io.sink import open_binary_output, open_output
 from hmmkit.io.source import open_input
-from hmmkit.io.ssi import Entry, text_entries, write_index
+from hmmkit.io.ssi import Entry, indexed_model, text_entries, write_index
 from hmmkit.io.text import printable
 from hmmkit.model.profile import Profile
 from hmmkit.stats import information
@@ -26,7 +26,7 @@ from hmmkit.stats import information
         Flag("-f", help="<key> is a file with a name or an accession on each line."),
         Flag("-o", "FILE", "Write here, not to standard output."),
         Flag("-O", help="Write to a file that is named <key>."),
-        Flag("--index", help="Write <hmmfile>.ssi, which HMMER uses and hmmkit does not need."),
+        Flag("--index", help="Write <hmmfile>.ssi, HMMER's index, which speeds up fetching one model."),
     ],
     "Pfam-A.hmm Pkinase > Pkinase.hmm",
 )
@@ -50,6 +50,8 @@ def hmmfetch(call: Call) -> None:
 
 
 def _fetched(library: str, key: str) -> Profile:
+    if isinstance(model := indexed_model(library, key), Profile):
+        return model
     for profile in read_profiles(library, {key}):
         return profile
     raise InputError(f"{library} has no model with the name or accession {key}")

@@ -16,6 +16,7 @@ from hmmkit.cli.hmmer import PROGRAMS
 from hmmkit.errors import InputError
 from hmmkit.io.models import read_models
 from hmmkit.io.source import Source
+from hmmkit.io.ssi import indexed_model
 from tests.search_samples import library
 
 NAMES = ["globin", "globin_start", "flavodoxin"]
@@ -149,6 +150,21 @@ def test_hmmer_finds_each_model_through_our_indices(hmmer, tmp_path):
                 rest = (tmp_path / stored).read_bytes()[reader.find_name(key).record_offset :]
                 (tmp_path / "rest").write_bytes(rest)
                 assert hmms("rest")[0].name == name
+
+
+@pytest.mark.parametrize("indexer", ["hmmfetch --index", "hmmpress"])
+def test_hmmfetch_uses_an_index_but_is_not_misled_by_a_stale_one(hmmer, tmp_path, indexer):
+    hmmer(f"{indexer} library.hmm")
+    for key, name in (("flavodoxin", "flavodoxin"), ("PF99999.1", "globin")):
+        assert indexed_model("library.hmm", key).name == name
+    assert indexed_model("library.hmm", "absent") is None
+    text = (tmp_path / "library.hmm").read_text()
+    (tmp_path / "library.hmm").write_text(text.replace("NAME  flavodoxin", "NAME  flavodoxin\nDESC  new"))
+    os.utime("library.hmm", (2**32, 2**32))
+    assert "DESC  new" in hmmer("hmmfetch library.hmm flavodoxin")
+    (tmp_path / "library.hmm").write_text("//\n".join(reversed(text.split("//\n")[:-1])) + "//\n")
+    os.utime("library.hmm", (0, 0))
+    assert [names_in(hmmer(f"hmmfetch library.hmm {name}"))[0] for name in NAMES] == NAMES
 
 
 def test_a_pressed_library_serves_hmmer_and_hmmkit_without_its_text(hmmer, tmp_path):
