@@ -54,7 +54,7 @@ def sequence_logo(profile: Profile, nodes: range) -> Figure:
     top = max(float(heights[shown].sum(axis=1).max()), 0.5) * 1.03
     largest_rate = max(float(np.ceil(10 * max(inserts[shown].max(), deletes[shown].max()))) / 10, 0.1)
 
-    figure = Figure(figsize=(max(1.2 + 0.14 * row_length, 6), 0.6 + 2.1 * row_count))
+    figure = Figure(figsize=(max(1.2 + 0.14 * row_length, 6), 1.3 + 2.1 * row_count))
     figure.suptitle(style.shortened(profile.name))
     panels = figure.subplots(2 * row_count, height_ratios=[2.2, 1] * row_count).reshape(-1, 2)
     for start, (letters, gaps) in zip(range(0, len(nodes), row_length), panels, strict=True):

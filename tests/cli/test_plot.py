@@ -3,10 +3,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from hmmkit.io.models import write_model
 
 from hmmkit.cli import plot
 from hmmkit.cli.main import run
+from hmmkit.io.models import write_model
 from tests.samples import random_profile
 
 NAME = '_$\\frac{<b>&"$'
