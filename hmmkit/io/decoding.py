@@ -32,6 +32,7 @@ _WIDE_ENCODINGS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NOT_UTF8 = "[\udc80-\udcff]"
 _LOOKALIKES = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2028": "\n", "\u2029": "\n"}
 
 
@@ -39,7 +40,7 @@ class DecodingError(Exception):
     """The message continues a sentence that starts with the name of the file."""
 
 
-def text_pieces(stored: Pieces) -> Pieces:
+def text_pieces(stored: Pieces, warn: Callable[[str], None]) -> Pieces:
     head, pieces = peek(stored, _SNIFFED_BYTES)
     for _ in range(_MOST_LAYERS):
         if method := next((name for name, magic in _COMPRESSIONS.items() if re.match(magic, head)), None):
@@ -54,7 +55,7 @@ def text_pieces(stored: Pieces) -> Pieces:
         head, pieces = peek(_transcoded(pieces, encoding), _SNIFFED_BYTES)
     if b"\0" in head.rstrip(b"\0") or head.startswith(b"\0"):
         raise DecodingError("is binary, not text; for a pressed library, give its .hmm or .h3m file")
-    yield from _tidied(pieces)
+    yield from _tidied(pieces, warn)
 
 
 def peek(pieces: Pieces, size: int) -> tuple[bytes, Pieces]:
@@ -68,11 +69,15 @@ def peek(pieces: Pieces, size: int) -> tuple[bytes, Pieces]:
 
 
 def decode(text: bytes) -> str:
-    """UTF-8 if it is valid, and otherwise Latin-1 as Windows extends it."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", "replace")
+    """As UTF-8. Bytes that are not valid in it are Latin-1, as Windows extends that."""
+    decoded = text.decode(errors="surrogateescape")
+    if decoded.isascii():
+        return decoded
+    return re.sub(
+        f"{_NOT_UTF8}+",
+        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+        decoded,
+    )
 
 
 def _refuse_foreign(head: bytes) -> None:
@@ -148,26 +153,36 @@ def _transcoded(pieces: Pieces, encoding: str) -> Pieces:
         raise DecodingError(f"is damaged or truncated {encoding.upper()} text ({error.reason})") from None
 
 
-def _tidied(pieces: Pieces) -> Pieces:
+def _tidied(pieces: Pieces, warn: Callable[[str], None]) -> Pieces:
+    has_warned = False
+    for text in _whole_characters(pieces):
+        if b"\r" in text:
+            text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if not text.isascii():
+            text = _with_plain_spaces(text)
+            # Western words have an accent here and there; other scripts have nothing but high bytes.
+            if not has_warned and re.search(_NOT_UTF8 * 3, text.decode(errors="surrogateescape")):
+                has_warned = True
+                warn(
+                    "some text is neither UTF-8 nor Latin-1 and will look wrong; convert the file with iconv"
+                )
+        if text:
+            yield text
+
+
+def _whole_characters(pieces: Pieces) -> Pieces:
+    """Holds back the end of a piece if what follows may complete a line end or a character."""
     held = b""
     for piece in pieces:
         piece = held + piece
-        # What follows may complete a line end or a character.
-        tail = piece[-8:]
-        unfinished = re.search(rb"(\r*[\0\x1a]|\r+|[\xc0-\xff][\x80-\xbf]{0,3})\Z", tail)
+        unfinished = re.search(rb"(\r*[\0\x1a]|\r+|[\xc0-\xff][\x80-\xbf]{0,3})\Z", piece[-8:])
         held = unfinished[0] if unfinished else b""
-        if tidy := _tidy(piece[: len(piece) - len(held)]):
-            yield tidy
-    if held := held.rstrip(b"\0\x1a"):  # the end marks of ffindex and of DOS
-        yield _tidy(held)
+        yield piece[: len(piece) - len(held)]
+    yield held.rstrip(b"\0\x1a")  # the end marks of ffindex and of DOS
 
 
-def _tidy(text: bytes) -> bytes:
-    if b"\r" in text:
-        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not text.isascii():
-        for character, plain in _LOOKALIKES.items():
-            text = text.replace(character.encode(), plain.encode())
-        # Latin-1's no-break space, which in UTF-8 can only follow another high byte.
-        text = re.sub(rb"(?<![\x80-\xff])\xa0+", b" ", text)
-    return text
+def _with_plain_spaces(text: bytes) -> bytes:
+    for character, plain in _LOOKALIKES.items():
+        text = text.replace(character.encode(), plain.encode())
+    # Latin-1's no-break space, which in UTF-8 can only follow another high byte.
+    return re.sub(rb"\xa0(?<![\x80-\xff]\xa0)\xa0*", b" ", text)

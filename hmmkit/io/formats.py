@@ -23,7 +23,7 @@ _SIGNATURES = {
     "hmmer2": rb"HMMER2\.",
     "stockholm": rb"(?i:#\s*STOCKHOLM\s+\d)|#=G[FSCR]\s",
     "json": rb"\{\s*[\"'}/\w]|\[\s*[\[\]{]",
-    "fastq": rb"@.*\n\s*+[A-Za-z*.+-]++[ \t]*$",
+    "fastq": rb"@.*\n\s*+(?:[A-Za-z*.+-]++[ \t]*$|.*+\n\+)",
     "genbank": rb"LOCUS\s",
     "uniprot": rb"ID   \S+ +(?:Reviewed|Unreviewed|STANDARD|PRELIMINARY);",
     "embl": rb"ID   .*;",

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any, TextIO
@@ -209,7 +208,7 @@ def _text(entry: dict[str, Any], key: str) -> str | None:
     value = entry.get(key)
     if value is not None and not isinstance(value, str):
         raise _Fault(f'"{key}" must be text in quotes')
-    return re.sub(r"\s*[\r\n]\s*", " ", value).strip() or None if value else None
+    return " ".join((value or "").splitlines()).strip() or None
 
 
 def _check_keys(entry: dict[str, Any], known: tuple[str, ...], what: str) -> None:

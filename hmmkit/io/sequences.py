@@ -166,7 +166,7 @@ class _Reader:
 
     def _report(self, source: Source, header: str, stray: bytes, line: int) -> None:
         assert self.alphabet
-        character = stray.decode(errors="replace")[0].replace("\ufffd", decode(stray[:1]))
+        character = decode(stray)[0]
         fault = "a record has no name after its '>'"
         if header.split():
             name = excerpt(header.split()[0])

@@ -133,7 +133,7 @@ class Source:
 
     def _decoded(self, stored: Pieces) -> Pieces:
         try:
-            yield from text_pieces(stored)
+            yield from text_pieces(stored, lambda message: self.warn(message, 0))
         except DecodingError as error:
             raise InputError(f"{self.name} {error}") from None
 
@@ -161,9 +161,7 @@ def open_input(path: Input) -> Source:
 
 
 def decoded_lines(text: bytes) -> list[str]:
-    """Each line has its own encoding, since files of different origins get joined."""
-    text = text.removesuffix(b"\n")
-    return text.decode().split("\n") if text.isascii() else [decode(line) for line in text.split(b"\n")]
+    return decode(text.removesuffix(b"\n")).split("\n")
 
 
 def excerpt(text: str) -> str:

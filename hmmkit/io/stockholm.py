@@ -119,15 +119,17 @@ class _Draft:
         """Notes on sequences that have been taken out of the alignment are dropped."""
         alignment = self._alignment
         weights: dict[int, float] = {}
+        descriptions: dict[int, list[str]] = {}
         for line, name, tag, text in self._sequence_notes:
             if (row := self.rows.row_of(name)) is None:
                 continue
             if tag == "DE":
-                alignment.descriptions[row] = f"{alignment.descriptions.get(row, '')} {text}".strip()
+                descriptions.setdefault(row, []).append(text)
             elif tag == "WT":
                 weights[row] = self._weight(text, line)
             else:
                 alignment.sequence_notes.append((row, tag, text))
+        alignment.descriptions = {row: " ".join(lines) for row, lines in descriptions.items()}
         if len(weights) == len(alignment):
             alignment.weights = np.array([weights[row] for row in range(len(alignment))])
         elif weights:

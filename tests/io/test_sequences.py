@@ -134,6 +134,11 @@ def test_a_bad_record_is_named_or_skipped(record, cause, either_parser, monkeypa
         assert sequences_in(text, skip_bad=True) == [*CLEAN, ("last", "WW")]
 
 
+def test_a_bad_read_is_skipped_in_fastq_too():
+    with pytest.warns(HmmkitWarning, match="'odd' has '>'"):
+        assert sequences_in("@odd\n>K1V\n+\nIIII\n" + FASTQ, skip_bad=True) == CLEAN
+
+
 def test_many_skips_are_summed_up():
     with pytest.warns(HmmkitWarning) as caught:
         assert sequences_in(">a\n@\n" * 50, skip_bad=True) == []

@@ -46,6 +46,15 @@ def test_files_with_byte_order_marks_may_be_joined(format):
         assert read(text.encode("utf-8-sig") * 2) == read(text * 2) != read(text)
 
 
+def test_encodings_may_be_mixed_in_a_line():
+    assert sequences_in(">é ".encode() + "é€".encode("cp1252") + b"\nMK") == [("é é€", "MK")]
+
+
+def test_another_code_page_warns():
+    with pytest.warns(HmmkitWarning, match="neither UTF-8 nor Latin-1"):
+        assert sequences_in(">a белок\nMK".encode("cp1251"))[0][1] == "MK"
+
+
 def damaged(content, rng):
     words = [
         b"\n",
