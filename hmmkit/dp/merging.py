@@ -45,10 +45,6 @@ class Sides(NamedTuple):
         offsets = offsets_of([len(side.vectors) for side in sides])
         return cls(offsets, *map(np.concatenate, zip(*sides, strict=True)))
 
-    def first(self, count: int) -> "Sides":
-        end = self.offsets[count]
-        return Sides(self.offsets[: count + 1], self.vectors[:end], self.borders[:end])
-
 
 class Gaps(NamedTuple):
     opens: Floats
@@ -58,21 +54,29 @@ class Gaps(NamedTuple):
 
 def likely_pairs(anchors: Sides, side: Side, gaps: Gaps, least: float, engine: Engine) -> Links:
     """The pairs of the side with each of the anchors that have a probability of at least `least`."""
-    if engine.is_compiled:
-        (columns, letters), room = side.vectors.shape, int(len(anchors.vectors) / least) + _SPARE_PAIRS
-        found = Links(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32))
-        totals = np.empty((len(anchors.offsets) - 1, 2))
-        kernel = engine.kernels("merging").likely_pairs
-        count = kernel(letters, columns, *anchors, *side, *gaps, least, *found, totals)
-        if all(abs(forward - backward) < _SWEEPS_AGREE for forward, backward in totals.tolist()):
-            return Links._make(field[:count].copy() for field in found)
-    parts = []
-    for start, end in pairwise(anchors.offsets.tolist()):
-        posteriors = _posteriors(Side(anchors.vectors[start:end], anchors.borders[start:end]), side, gaps)
-        likely = posteriors >= least
-        rows, partners = np.array(likely.nonzero(), dtype=np.int32)
-        parts.append(Links(rows + start, partners, posteriors[likely]))
-    return Links.joined(parts)
+    spans = list(pairwise(anchors.offsets.tolist()))
+    if not engine.is_compiled:
+        return Links.joined(_plain_pairs(anchors, *span, side, gaps, least) for span in spans)
+    (columns, letters), room = side.vectors.shape, int(len(anchors.vectors) / least) + _SPARE_PAIRS
+    space = Links(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32))
+    totals = np.empty((len(spans), 2))
+    count = engine.kernels("merging").likely_pairs(
+        letters, columns, *anchors, *side, *gaps, least, *space, totals
+    )
+    found = Links._make(field[:count].copy() for field in space)
+    for span, (forward, backward) in zip(spans, totals.tolist(), strict=True):
+        if not abs(forward - backward) < _SWEEPS_AGREE:
+            start, end = np.searchsorted(found.anchors, span)
+            mended = zip(found, _plain_pairs(anchors, *span, side, gaps, least), strict=True)
+            found = Links._make(np.concatenate([old[:start], new, old[end:]]) for old, new in mended)
+    return found
+
+
+def _plain_pairs(anchors: Sides, start: int, end: int, side: Side, gaps: Gaps, least: float) -> Links:
+    posteriors = _posteriors(Side(anchors.vectors[start:end], anchors.borders[start:end]), side, gaps)
+    likely = posteriors >= least
+    rows, columns = np.array(likely.nonzero(), dtype=np.int32)
+    return Links(rows + start, columns, posteriors[likely])
 
 
 def _posteriors(first: Side, second: Side, gaps: Gaps) -> Floats:

@@ -69,8 +69,10 @@ def test_compiled_posteriors_are_numpys(compiled_engine, columns):
 def test_swapped_domains_exceed_a_floats_range_and_still_align(engine):
     rng = np.random.default_rng(1)
     short, long = rng.integers(20, size=60), rng.integers(20, size=90)
-    found = posteriors([spelling(np.append(short, long), 400)], spelling(np.append(long, short), 400), engine)
-    assert found[np.arange(65, 145), np.arange(5, 85)].min() > 0.99
+    anchors = [spelling(letters, 400) for letters in (short, np.append(short, long), long)]
+    found = posteriors(anchors, spelling(np.append(long, short), 400), engine)
+    for first_row, first_column in (0, 90), (120, 0), (210, 0):
+        assert found[first_row + np.arange(5, 55), first_column + np.arange(5, 55)].min() > 0.99
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -66,7 +66,8 @@ INLINE float pair_row(const Grid *grid, int step, Py_ssize_t i, float start, flo
     float *cells = grid->cells + i * grid->width, *match = padded(grid, grid->work, 0);
     Floats ending = {0};
     for (Py_ssize_t j = 0; j < grid->width; j += LANES) {
-        Floats before = floats_fma(floats_splat(start), floats_load(enters + j), rescale * floats_load(onward + j - step));
+        Floats diagonal = rescale * floats_load(onward + j - step);
+        Floats before = floats_fma(floats_splat(start), floats_load(enters + j), diagonal);
         Floats here = before * floats_load(odds + j);
         floats_store(match + j, here);
         if (step > 0) floats_store(cells + j, here);
@@ -95,7 +96,8 @@ INLINE float gap_row(const Grid *grid, int step, float rescale)
         for (int kind = 0; kind < GAP_KINDS; kind++) {
             float *down = padded(grid, grid->work, 2 + kind) + j;
             Floats near = floats_load(match + j - LANES * step), above = rescale * floats_load(down);
-            for (int lag = LANES - 1; lag > 0; lag--) near = floats_fma(near, extends[kind], floats_load(match + j - lag * step));
+            for (int lag = LANES - 1; lag > 0; lag--)
+                near = floats_fma(near, extends[kind], floats_load(match + j - lag * step));
             along[kind] = floats_fma(along[kind], leaps[kind], near);
             sideways = floats_fma(along[kind], opens[kind], sideways);
             floats_store(down, floats_fma(above, extends[kind], here * opens[kind]));
