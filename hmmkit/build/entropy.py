@@ -22,6 +22,3 @@ def weight_for_entropy(
         middle = (low + high) / 2
         low, high = (low, middle) if entropy_at(middle) > target else (middle, high)
     return (low + high) / 2
-
-
-effective_count = weight_for_entropy

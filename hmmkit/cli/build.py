@@ -52,8 +52,12 @@ def _switch(flag: str, field: str, value: str, text: str) -> Callable[[Command],
     return click.option(flag, is_flag=True, expose_value=False, help=text)
 
 
-def _setting(flag: str, field: str, kind: click.ParamType, text: str) -> Callable[[Command], Command]:
-    return click.option(flag, field, type=kind, metavar="N" if "int" in kind.name else "X", help=text)
+def _setting(
+    flag: str, field: str, kind: NumberRange | click.IntRange, text: str
+) -> Callable[[Command], Command]:
+    return click.option(
+        flag, field, type=kind, metavar="N" if isinstance(kind, click.IntRange) else "X", help=text
+    )
 
 
 @click.command(

@@ -70,13 +70,14 @@ def check_iteration(given: Mapping[str, Any]) -> None:
 
 def run_iterated(request: "Request", given: Mapping[str, Any]) -> None:
     """Reports each query's last round."""
-    from hmmkit.build.options import BuildOptions
+    from hmmkit.build.options import BuildOptions, Preset
     from hmmkit.io.alignments import write_alignment
     from hmmkit.io.models import write_model
     from hmmkit.io.sink import open_output
     from hmmkit.score.iterate import iterate, joined_results
 
-    preset, engine = given["preset"] or "hmmkit", request.settings.options.engine
+    preset: Preset = given["preset"] or "hmmkit"
+    engine = request.settings.options.engine
     options = BuildOptions(preset, single_by_matrix=preset == "hmmer", seed=given["seed"])
     with ExitStack() as files:
         write = files.enter_context(request.presentation.opened())

@@ -1,5 +1,6 @@
 """Mixtures of Dirichlet distributions, as priors over letters (Sjölander et al. 1996)."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,7 @@ def log_gamma(x: FloatArray) -> FloatArray:
     ends = x * (x + 4)
     rising = ends * (ends + 3) * (x + 2)
     result: FloatArray = (shifted - 0.5) * np.log(shifted) - shifted + series - np.log(rising)
-    return result + np.log(2 * np.pi) / 2
+    return result + math.log(2 * math.pi) / 2
 
 
 def softmax(logits: FloatArray) -> FloatArray:
