@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hmmkit.arrays import ByteArray
+from hmmkit.arrays import ByteArray, concatenated_ranges, offsets_of
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.modes import ModeScorer
 from hmmkit.errors import InputError, warn
@@ -19,7 +20,7 @@ from hmmkit.model.stacking import range_header, stack_paths, with_flanks, withou
 from hmmkit.parallel import Progress, no_progress, ordered_map
 
 # Each call of a kernel pays for fresh memory, so the parts are as large as sharing them out allows.
-_MOST_CELLS_AT_ONCE, _PARTS_PER_THREAD = 200_000_000, 2
+_MOST_CELLS_AT_ONCE, _PARTS_PER_THREAD = 100_000_000, 2
 
 _STRAY_SHARE = 0.1
 """Another copy is looked for if the flanks are expected to hold this share of the domain's length."""
@@ -99,7 +100,7 @@ def _headers(alignment: Alignment) -> list[str]:
 
 def _parts(block: SequenceBlock, nodes: int, threads: int) -> Iterator[SequenceBlock]:
     shares = _PARTS_PER_THREAD * threads if threads > 1 else 1
-    residues = min(len(block.residues) // shares, _MOST_CELLS_AT_ONCE // nodes) + 1
+    residues = min(len(block.residues) // shares, _MOST_CELLS_AT_ONCE // max(nodes, 100)) + 1
     _, firsts = np.unique(block.starts // residues, return_index=True)
     return (block.take(np.arange(*span)) for span in pairwise([*firsts.tolist(), len(block)]))
 
@@ -127,7 +128,7 @@ class _Aligner:
         for index, domains in enumerate(found):
             cuts = [(_stop(one) + other.start) // 2 for one, other in pairwise(domains)]
             windows.append(list(pairwise([0, *cuts, len(block[index])])))
-        paths = iter(self._decode(self._cut(block, windows)))
+        paths = iter(self._whole_paths(self._cut(block, windows)))
         return [[next(paths)._replace(start=start) for start, _ in spans] for spans in windows]
 
     def _best_domain(self, block: SequenceBlock) -> list[list[Path]]:
@@ -135,19 +136,18 @@ class _Aligner:
 
         So a sequence whose flanks seem to hold a copy is aligned again, with the lesser copies cut away.
         """
-        paths = self._decode(block)
-        suspects = [index for index, path in enumerate(paths) if self._may_hold_copies(path)]
-        if suspects:
-            found = self._many_domains.paths(block.take(np.array(suspects)))
-            for index, domains in zip(suspects, found, strict=True):
+        states, posteriors = self._decode(block)
+        paths = _split(block, states, posteriors)
+        if posteriors is not None and self._options.mode != "global":
+            in_flank = (states == 0) | (states == -self._profile.length)
+            excess = np.where(in_flank, 1 - posteriors, -_STRAY_SHARE)
+            suspects = np.flatnonzero(
+                np.bincount(np.repeat(np.arange(len(block)), block.lengths), excess) > 0
+            )
+            found = self._many_domains.paths(block.take(suspects))
+            for index, domains in zip(suspects.tolist(), found, strict=True):
                 paths[index] = self._best_copy(block[index], domains) or paths[index]
         return [[path] for path in paths]
-
-    def _may_hold_copies(self, path: Path) -> bool:
-        if path.posteriors is None or self._options.mode == "global":
-            return False
-        in_flank = (path.states == 0) | (path.states == -self._profile.length)
-        return bool((1 - path.posteriors[in_flank]).sum() > _STRAY_SHARE * (~in_flank).sum())
 
     def _best_copy(self, residues: ByteArray, domains: list[Path]) -> Path | None:
         """None if there is only one copy, which may be in several pieces."""
@@ -157,34 +157,45 @@ class _Aligner:
         candidates = self._cut(SequenceBlock.from_codes(self._profile.alphabet, [residues], [""]), [windows])
         # The length model charges ln(length) for each of the two flanks; that must not favour a short window.
         best = int((self._one_domain.scores(candidates) + 2 * np.log(candidates.lengths + 2)).argmax())
-        [path] = self._decode(candidates.take(np.array([best])))
+        [path] = self._whole_paths(candidates.take(np.array([best])))
         return with_flanks(path._replace(start=windows[best][0]), residues, self._profile.length)
 
     def _cut(self, block: SequenceBlock, windows: list[list[tuple[int, int]]]) -> SequenceBlock:
         pieces = [block[index][start:stop] for index, spans in enumerate(windows) for start, stop in spans]
         return SequenceBlock.from_codes(block.alphabet, pieces, [""] * len(pieces))
 
-    def _decode(self, block: SequenceBlock) -> list[Path]:
-        """One domain for each sequence. One that has no path lies wholly in the first flank."""
-        nothing = Path(0, block.residues[:0], np.empty(0, dtype=np.int32))
-        paths: dict[int, Path] = {}
-        decodings = self._one_domain.decodings(block, accurate=not self._options.viterbi)
-        for layout, chosen, targets, decoding in decodings:
-            spans = pairwise(targets.offsets.tolist())
-            for index, domains, span in zip(
-                chosen.tolist(), layout.paths(targets, decoding), spans, strict=True
-            ):
-                if domains:
-                    paths[index] = path = with_flanks(domains[0], block[index], self._profile.length)
-                    if (
-                        path.posteriors is not None
-                        and decoding.posteriors is not None
-                        and layout.ends == "plan7"
-                    ):
-                        path.posteriors[:] = decoding.posteriors[slice(*span)]
-        return [
-            paths.get(index) or with_flanks(nothing, block[index], nodes=0) for index in range(len(block))
-        ]
+    def _whole_paths(self, block: SequenceBlock) -> list[Path]:
+        return _split(block, *self._decode(block))
+
+    def _decode(self, block: SequenceBlock) -> tuple[NDArray[np.int32], NDArray[np.float32] | None]:
+        """Each residue's state and its posterior. A sequence without a path lies in the first flank."""
+        accurate = not self._options.viterbi
+        states, posteriors = (
+            np.zeros(len(block.residues), np.int32),
+            np.zeros(len(block.residues), np.float32),
+        )
+        for layout, chosen, targets, decoding in self._one_domain.decodings(block, accurate=accurate):
+            margin, lengths = int(layout.ends == "marked"), block.lengths[chosen]
+            decoded = concatenated_ranges(targets.offsets[:-1] + margin, lengths)
+            begun = offsets_of(decoding.begins)
+            has_begun = begun[decoded + 1] > np.repeat(begun[targets.offsets[:-1]], lengths)
+            found, places = decoding.states[decoded], concatenated_ranges(block.starts[chosen], lengths)
+            states[places] = np.where(
+                found, found - margin * np.sign(found), -self._profile.length * has_begun
+            )
+            if decoding.posteriors is not None:
+                posteriors[places] = decoding.posteriors[decoded]
+        return states, posteriors if accurate else None
+
+
+def _split(
+    block: SequenceBlock, states: NDArray[np.int32], posteriors: NDArray[np.float32] | None
+) -> list[Path]:
+    spans = (slice(*span) for span in pairwise(block.offsets.tolist()))
+    return [
+        Path(0, block.residues[span], states[span], None if posteriors is None else posteriors[span])
+        for span in spans
+    ]
 
 
 def _stop(path: Path) -> int:
