@@ -150,3 +150,20 @@ def test_kernels_refuse_residues_that_the_tables_lack(compiled_engine):
         scorer.forward(targets_of([np.array([1, 200], dtype=np.uint8)]))
     with pytest.raises(ValueError, match="outside"):
         scorer.forward(replace(targets_of([AMINO.encode("ACD")]), lengths=np.array([4])))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_extreme_tables_never_give_nan(compiled_engine, seed):
+    """Emissions of hundreds of bits either way, and stops, which leave a row with nothing but its flanks."""
+    rng = np.random.default_rng(seed)
+    tables = whole_model_tables(random_profile(rng, 12))
+    match = tables.match + rng.choice([0, 1], (27, 1), p=[0.7, 0.3]) * rng.normal(-20, 40, tables.match.shape)
+    targets = targets_of([rng.integers(0, 27, 60).astype(np.uint8) for _ in range(4)], multihit=seed % 2)
+    tables = replace(tables, match=match)
+    targets = replace(targets, flank_scores=rng.choice([0, -45.0], (4, 27), p=[0.7, 0.3]))
+    scorer, reference = make_scorer(tables, compiled_engine), PlainScorer(tables)
+    for method, *arguments in ("expected_counts", np.ones(4)), ("boundaries",):
+        found, wanted = (getattr(each, method)(targets, *arguments) for each in (scorer, reference))
+        for ours, theirs in zip(found, wanted, strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-3)
+    assert np.isfinite(scorer.accurate_paths(targets).posteriors).all()

@@ -66,7 +66,8 @@ INLINE double count_target(Semiring ring, const Model *model, Counter *counter, 
 
         const Specials *f = &counter->here->specials, *b = &after->specials;
         double factor = from_bits(ring, overlap_bits(f, b, score));
-        safe = range_is_safe(ring, f, b, factor);
+        const Specials *above = &counter->above->specials;
+        safe = range_is_safe(ring, f, b, factor) && range_is_safe(ring, above, b, from_bits(ring, overlap_bits(above, b, score)));
         flank_uses[0] += to_probability(ring, times(ring, times(ring, f->n, factor), b->n));
         flank_uses[1] += to_probability(ring, times(ring, times(ring, f->j_looped, factor), b->j));
         flank_uses[2] += to_probability(ring, times(ring, times(ring, f->c_looped, factor), b->c));

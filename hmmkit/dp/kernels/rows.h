@@ -64,6 +64,7 @@ INLINE void rescale(Semiring ring, const Model *model, Row *row, bool is_forward
     if (level > from_bits(ring, -DRIFT_BITS) && level < from_bits(ring, DRIFT_BITS)) return;
     double bits = rint(to_bits(ring, level));
     if (!isfinite(bits)) return;
+    if (ring == SCALED) bits = fmin(fmax(bits, -120), 120); /* the factor must fit a float; a flank need not */
 
     double factor = from_bits(ring, -bits);
     Floats factors = floats_splat((float)factor);
@@ -216,10 +217,11 @@ INLINE double overlap_bits(const Specials *forward, const Specials *backward, do
 }
 
 /* A cell that underflowed was 100 bits below the largest in its row. So unless the largest forward and backward
- * cells together would far outweigh the whole score, the paths that were lost at this row were of no account. */
+ * cells together would far outweigh the whole score, the paths that were lost at this row were of no account.
+ * The overlap itself must fit a float too. */
 INLINE bool range_is_safe(Semiring ring, const Specials *forward, const Specials *backward, double overlap)
 {
-    return ring != SCALED || forward->level * backward->level * overlap < 0x1p60;
+    return ring != SCALED || (forward->level * backward->level * overlap < 0x1p60 && overlap < 0x1p100);
 }
 
 /* The score in nats if the two passes agree, and otherwise NaN, which asks for LOG_SUM instead. */
