@@ -19,7 +19,7 @@ _BIASED_RUNS_PER_MODEL = 8
 def viterbi_filter(
     tables: ScoreTables, targets: Stretches, engine: Engine, enough: FloatArray | float = np.inf
 ) -> FloatArray:
-    """Local multi-hit Viterbi. Kernels round to 1/500 bit, and may give inf past `enough` or 50 bits."""
+    """Local multi-hit Viterbi. Kernels round to 1/500 bit, and may give inf past `enough`."""
     if not engine.is_compiled:
         flanks = plan7_flanks(targets.lengths, multihit=True)
         flanks[:, LOOP] = 0
@@ -50,7 +50,7 @@ class CompositionFilter:
             return self._plain_scores(targets)
         scores = np.empty(len(targets))
         arguments = self._odds, self._stay_biased, _START_BIASED, *stretch_arguments(targets), scores
-        engine.kernels("filters").composition(*arguments)
+        engine.kernels("composition").composition(*arguments)
         return scores
 
     def _plain_scores(self, targets: Stretches) -> FloatArray:

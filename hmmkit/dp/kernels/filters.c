@@ -1,25 +1,42 @@
-/* The Viterbi filter and the composition filter: the twins of the plain paths in dp/filters.py. */
+/* The Viterbi filter: the twin of the plain path of viterbi_filter in dp/filters.py.
+ *
+ * It works in saturating words, striped as in striped.h. Each insert and delete cell is kept with its way into the
+ * next match state already added, less MM, and MM is added to that state's emissions instead. That leaves four
+ * transitions of the seven to add:
+ *
+ *     M(i,k) = max(X(i-1,k-1), entry(k)) + e(k)         X(i,k) = max(M(i,k), I(i,k), D(i,k))
+ *     I(i+1,k) = max(M(i,k) + open_insert, I(i,k) + extend_insert), and D(i,k+1) likewise
+ *
+ * Cells are relative to B, so they are all lowered when a domain raises it. Loads limit the speed, so two targets
+ * go side by side and share those of the transitions. */
 #include "targets.h"
 #include "vector.h"
 
-/* The Viterbi filter works in saturating words, striped as in striped.h. Each insert and delete cell is kept
- * with its way into the next match state already added, less MM, and MM is added to that state's emissions
- * instead. That leaves four transitions of the seven to add:
- *
- *     M(i,k) = max(X(i-1,k-1), entry(k)) + e(k)         X(i,k) = max(M(i,k), I(i,k), D(i,k))
- *     I(i+1,k) = max(M(i,k) + open_insert, I(i,k) + extend_insert), and D(i,k+1) likewise */
+enum { SIDES = 2 };
+
 typedef struct {
     Words entry, open_insert, extend_insert, open_delete, extend_delete;
-    Words any, insert; /* the row: X(i,k) and I(i+1,k) */
+    struct {
+        Words any, insert; /* X(i,k) and I(i+1,k) */
+    } row[SIDES];
 } Node;
 
 typedef struct {
     int vectors;
     Node *nodes;
     Words *match;
-    Words *first_entry;  /* `entry`, before any domain has raised it */
-    Words *futile_delete; /* a delete cell no higher than this never beats a later node's first_entry */
+    Words *futile_delete; /* a delete cell no higher than this never beats a later node's entry */
 } Filter;
+
+/* A target under way. */
+typedef struct {
+    Py_ssize_t index;
+    const uint8_t *next, *end;
+    Words best, notable; /* `best` needs attention once it is past `notable` */
+    int restart;         /* what each domain after the first costs */
+    double raised;       /* how far B has risen */
+    double enough;
+} Side;
 
 static const double UNITS_PER_NAT = 500 / 0.6931471805599453;
 static const double LEAST_INTO_MATCH = -10; /* nats; these are subtracted, so they must stay finite */
@@ -55,7 +72,7 @@ static void prepare(Filter *filter, const Tables *tables)
         set_lane(&node->extend_insert, lane, t[II]);
         set_lane(&node->open_delete, lane, t[MD] + delete_shift(tables, k + 1));
         set_lane(&node->extend_delete, lane, extend_delete);
-        set_lane(&filter->first_entry[q], lane, entry);
+        set_lane(&node->entry, lane, entry);
         futile = fmin(next_entry, futile - extend_delete);
         set_lane(&filter->futile_delete[q], lane, futile);
         if (k < nodes) next_entry = entry;
@@ -64,69 +81,115 @@ static void prepare(Filter *filter, const Tables *tables)
     }
 }
 
-static int largest_word(Words v)
+INLINE int largest_word(Words v)
 {
     int16_t each[WORD_LANES], top = INT16_MIN;
     memcpy(each, &v, sizeof v);
+#pragma GCC unroll 1 /* so that it is vectorised instead */
     for (int z = 0; z < WORD_LANES; z++) top = each[z] > top ? each[z] : top;
     return top;
 }
 
 /* Follows the deletes that leave each lane into the next, for as long as they can matter. */
-INLINE void carry_deletes(const Filter *filter, Words delete, Words rise)
+INLINE void carry_deletes(const Filter *filter, int side, Words delete)
 {
-    for (int lane = 1; lane < WORD_LANES; lane++) {
-        delete = words_shift_up(delete, words_splat(INT16_MIN));
+    for (int lane = 1; lane < WORD_LANES; lane++, delete = words_shift_up(delete, words_splat(INT16_MIN)))
         for (int q = 0; q < filter->vectors; q++) {
-            if (!words_any_greater(delete, words_add(filter->futile_delete[q], rise))) return;
-            filter->nodes[q].any = words_max(filter->nodes[q].any, delete);
-            delete = words_add(delete, filter->nodes[q].extend_delete);
+            if (!words_any_greater(delete, filter->futile_delete[q])) return;
+            Node *node = &filter->nodes[q];
+            node->row[side].any = words_max(node->row[side].any, delete);
+            delete = words_add(delete, node->extend_delete);
         }
-    }
 }
 
-/* The best sum of local alignments, each after the first costing `restart`; INT16_MAX once it is past `enough`. */
-static int best_alignments(const Filter *filter, const uint8_t *codes, int64_t length, int16_t restart, int16_t enough)
+/* Ends the target if it has scored enough. Otherwise its best alignment is now a better way into B. */
+static void attend(const Filter *filter, Side *sides, int side)
 {
-    const int vectors = filter->vectors;
-    const Words none = words_splat(INT16_MIN);
-    Node *const nodes = filter->nodes, *const past_last = nodes + vectors;
-    const Words *const all_match = filter->match;
-    Words best = none, rise = words_splat(0), notable = words_splat(restart < enough ? restart : enough);
-    for (int q = 0; q < vectors; q++) nodes[q].entry = filter->first_entry[q], nodes[q].any = nodes[q].insert = none;
-    for (int64_t i = 0; i < length; i++) {
-        const Words *emission = all_match + codes[i] * vectors;
-        Words diagonal = words_shift_up(past_last[-1].any, none), delete = none;
-#pragma GCC unroll 2
-        for (Node *node = nodes; node < past_last; node++) {
-            Words match = words_add(words_max(diagonal, node->entry), *emission++), insert = node->insert;
-            KEEP_IN_REGISTER(insert);
-            diagonal = node->any;
-            best = words_max(best, match);
-            node->any = words_max(words_max(match, insert), delete);
-            node->insert = words_max(words_add(match, node->open_insert), words_add(insert, node->extend_insert));
-            delete = words_max(words_add(match, node->open_delete), words_add(delete, node->extend_delete));
+    Side *target = &sides[side];
+    int top = largest_word(target->best), rise = top - target->restart;
+    if (target->raised + top > target->enough) {
+        target->raised = INFINITY;
+        target->next = target->end;
+    } else if (rise > 0) {
+        Words lower = words_splat((int16_t)-rise);
+        for (Node *node = filter->nodes; node < filter->nodes + filter->vectors; node++) {
+            node->row[side].any = words_add(node->row[side].any, lower);
+            node->row[side].insert = words_add(node->row[side].insert, lower);
         }
-        if (words_any_greater(best, notable)) {
-            int top = largest_word(best);
-            if (top > enough || top == INT16_MAX) return INT16_MAX;
-            notable = words_splat((int16_t)top);
-            rise = words_splat((int16_t)(top - restart));
-            for (int q = 0; q < vectors; q++) nodes[q].entry = words_add(filter->first_entry[q], rise);
-        }
-        carry_deletes(filter, delete, rise);
+        target->best = words_add(target->best, lower);
+        target->raised += rise;
     }
-    return largest_word(best);
 }
 
+/* Takes the sides from `first` to `last` through their rows, until one of them ends. */
+INLINE void advance(const Filter *filter, Side *sides, const int first, const int last)
+{
+#define EACH_SIDE _Pragma("GCC unroll 2") for (int s = first; s <= last; s++)
+    const Words none = words_splat(INT16_MIN);
+    const size_t vectors = filter->vectors;
+    Node *const nodes = filter->nodes, *const past_last = nodes + vectors;
+    while (sides[first].next < sides[first].end && sides[last].next < sides[last].end) {
+        const Words *emissions[SIDES];
+        Words diagonal[SIDES], delete[SIDES], best[SIDES];
+        EACH_SIDE {
+            emissions[s] = filter->match + *sides[s].next++ * vectors;
+            diagonal[s] = words_shift_up(past_last[-1].row[s].any, none), delete[s] = none, best[s] = sides[s].best;
+        }
+        size_t q = 0;
+        for (Node *node = nodes; node < past_last; node++, q++) {
+            Words entry = node->entry, open_insert = node->open_insert, extend_insert = node->extend_insert;
+            Words open_delete = node->open_delete, extend_delete = node->extend_delete;
+            KEEP_IN_REGISTER(entry); KEEP_IN_REGISTER(open_insert); KEEP_IN_REGISTER(extend_insert);
+            KEEP_IN_REGISTER(open_delete); KEEP_IN_REGISTER(extend_delete);
+            EACH_SIDE {
+                Words match = words_add(words_max(diagonal[s], entry), emissions[s][q]), insert = node->row[s].insert;
+                KEEP_IN_REGISTER(insert);
+                diagonal[s] = node->row[s].any;
+                best[s] = words_max(best[s], match);
+                node->row[s].any = words_max(words_max(match, insert), delete[s]);
+                node->row[s].insert = words_max(words_add(match, open_insert), words_add(insert, extend_insert));
+                delete[s] = words_max(words_add(match, open_delete), words_add(delete[s], extend_delete));
+            }
+        }
+        EACH_SIDE {
+            sides[s].best = best[s];
+            carry_deletes(filter, s, words_shift_up(delete[s], none));
+            if (words_any_greater(best[s], sides[s].notable)) attend(filter, sides, s);
+        }
+    }
+}
+
+static void begin_target(const Filter *filter, Side *sides, int side, const Stretches *targets, Py_ssize_t index,
+                         double restart, double enough)
+{
+    const Words none = words_splat(INT16_MIN);
+    const uint8_t *codes = targets->codes + targets->starts[index];
+    sides[side] = (Side){index, codes, codes + targets->lengths[index], none,
+                         .notable = words_splat(to_word(fmin(restart, enough))),
+                         .restart = to_word(restart), .enough = enough * UNITS_PER_NAT};
+    for (int q = 0; q < filter->vectors; q++) filter->nodes[q].row[side].any = filter->nodes[q].row[side].insert = none;
+}
+
+/* For each target, the best sum of local alignments; inf once it is past `enough`. */
 static void viterbi(Filter *filter, const Tables *tables, const Stretches *targets, const double *restarts,
                     const double *enough, double *scores)
 {
     prepare(filter, tables);
-    for (Py_ssize_t s = 0; s < targets->count; s++) {
-        int16_t restart = to_word(fmax(restarts[s], 0));
-        int best = best_alignments(filter, targets->codes + targets->starts[s], targets->lengths[s], restart, to_word(enough[s]));
-        scores[s] = best == INT16_MAX ? INFINITY : best / UNITS_PER_NAT;
+    Side sides[SIDES] = {{.index = -1}, {.index = -1}};
+    for (Py_ssize_t next = 0; next < targets->count || sides[0].index >= 0 || sides[1].index >= 0;) {
+        for (int s = 0; s < SIDES && next < targets->count; s++)
+            if (sides[s].index < 0) {
+                begin_target(filter, sides, s, targets, next, fmax(restarts[next], 0), enough[next]);
+                next++;
+            }
+        if (sides[0].index < 0) advance(filter, sides, 1, 1);
+        else if (sides[1].index < 0) advance(filter, sides, 0, 0);
+        else advance(filter, sides, 0, 1);
+        for (Side *side = sides; side < sides + SIDES; side++)
+            if (side->index >= 0 && side->next == side->end) {
+                scores[side->index] = (side->raised + largest_word(side->best)) / UNITS_PER_NAT;
+                side->index = -1;
+            }
     }
 }
 
@@ -141,50 +204,9 @@ BINDING(viterbi)
     Filter filter = {.vectors = (tables.nodes - 1) / WORD_LANES + 1};
     filter.nodes = scratch(&call, filter.vectors * sizeof(Node));
     filter.match = scratch(&call, tables.symbols * (filter.vectors * sizeof(Words)));
-    filter.first_entry = scratch(&call, filter.vectors * sizeof(Words));
     filter.futile_delete = scratch(&call, filter.vectors * sizeof(Words));
     if (ready(&call)) WITHOUT_GIL(viterbi(&filter, &tables, &targets, restarts, enough, scores));
     return end_call(&call);
 }
 
-typedef struct {
-    double plain, biased;
-} Pair;
-
-/* ln Forward of the two-state model. Each step waits for the one before, so the two halves of the sequence
- * are taken side by side, one forward and one backward. */
-static double two_state_score(const double *odds, double stay_biased, double start_biased, const uint8_t *codes, int64_t length)
-{
-    if (length == 0) return 0;
-    /* Every step is divided by stay_plain, and `biased` by the way into it, which leaves two factors of the four. */
-    const double stay_plain = length / (length + 1.0), enter = (1 - stay_plain) / stay_plain;
-    const double leave = enter * (1 - stay_biased) / stay_plain, stay = stay_biased / stay_plain, huge = 0x1p400;
-    Pair front = {1 - start_biased, start_biased * odds[codes[0]] / enter}, back = {1, enter};
-    int64_t low = 1, high = length - 1, rescalings = 0;
-    for (; low <= high; low++, high--) {
-        double first = odds[codes[low]], last = odds[codes[high]];
-        front = (Pair){front.plain + front.biased * leave, front.plain * first + front.biased * (first * stay)};
-        if (low < high) back = (Pair){back.plain + back.biased * last, back.plain * leave + back.biased * (last * stay)};
-        if (low % 16) continue;
-        if (front.biased > huge) front = (Pair){front.plain / huge, front.biased / huge}, rescalings++;
-        if (back.biased > huge) back = (Pair){back.plain / huge, back.biased / huge}, rescalings++;
-    }
-    double joined = front.plain / huge * back.plain + front.biased / huge * back.biased;
-    return log(joined) + (rescalings + 1) * log(huge) + (length - 1) * log(stay_plain);
-}
-
-BINDING(composition)
-{
-    Call call = begin_call(args);
-    Py_ssize_t symbols = ANY_SIZE;
-    const double *odds = take_input(&call, FLOAT64, &symbols);
-    double stay_biased = take_double(&call), start_biased = take_double(&call);
-    Stretches targets = take_stretches(&call, (int)(symbols < MAX_SYMBOLS ? symbols : MAX_SYMBOLS), 0);
-    double *scores = take_output(&call, FLOAT64, &targets.count);
-    if (ready(&call))
-        WITHOUT_GIL(for (Py_ssize_t s = 0; s < targets.count; s++) scores[s] = two_state_score(
-                        odds, stay_biased, start_biased, targets.codes + targets.starts[s], targets.lengths[s]));
-    return end_call(&call);
-}
-
-MODULE(EXPORT(viterbi), EXPORT(composition))
+MODULE(EXPORT(viterbi))
