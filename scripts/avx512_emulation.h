@@ -1,5 +1,6 @@
 /* For scripts/test-avx512: the intrinsics that SIMDe 0.7 lacks, from their definitions in Intel's guide. */
 #include <Python.h>
+#include <string.h>
 
 #define SIMDE_ENABLE_NATIVE_ALIASES
 #include <simde/x86/avx512.h>
