@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from hmmkit.dp.distant import distant_tables
+from hmmkit.dp.engine import Engine
 from hmmkit.dp.tables import ScoreTables, Stretches
 from hmmkit.dp.ungapped import plan_packs
 from hmmkit.model.profile import Profile
@@ -13,7 +14,7 @@ from hmmkit.score.scanner import Filters, Query, Scanner, SearchOptions
 from hmmkit.score.sieve import PreparedProfile, Sieve, Survivors
 from hmmkit.stats.fits import exponential_tail
 
-FILTERS = Filters(ungapped=0.05, viterbi=0.01, forward=1e-4, bias=False)
+FILTERS = Filters(ungapped=0.05, viterbi=0.01, forward=1e-4)
 
 
 def sensitive_scanners(
@@ -22,7 +23,7 @@ def sensitive_scanners(
     filters = None if options.keep_all else options.filters
     return [
         LocalScanner(
-            _DistantSieve([profiles[number] for number in pack], filters, options.engine, keep_tables=False),
+            _DistantSieve([profiles[number] for number in pack], filters, options.engine),
             [queries[number] for number in pack],
             options,
         )
@@ -42,8 +43,17 @@ class _DistantProfile(PreparedProfile):
 
 
 class _DistantSieve(Sieve):
-    """Filters with the profile as it is, since that is what its STATS lines are for."""
+    """Filters with the profile as it is, since that is what its STATS lines are for.
+
+    Composition counts only in Forward's filter: at the earlier ones, remote homologues have no bits to spare.
+    """
+
+    def __init__(self, profiles: Sequence[Profile], filters: Filters | None, engine: Engine) -> None:
+        super().__init__(profiles, filters and filters._replace(bias=False), engine, keep_tables=False)
+        self._minds_composition = filters is not None and filters.bias
 
     def sift(self, targets: Stretches) -> Iterator[Survivors]:
-        for survivors in super().sift(targets):
-            yield survivors._replace(model=_DistantProfile(survivors.model.profile))
+        for model, chosen, nulls, tally in super().sift(targets):
+            if self._minds_composition and len(chosen):
+                nulls = nulls + model.composition.scores(targets.take(chosen), self._engine)
+            yield Survivors(_DistantProfile(model.profile), chosen, nulls, tally)
