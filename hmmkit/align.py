@@ -1,7 +1,7 @@
 """A multiple alignment of sequences, each aligned to the same profile."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -84,12 +84,7 @@ def realign_families(
         rows = [row[row < GAP] for row in encode_rows(family, profile.alphabet)]
         block = SequenceBlock.from_codes(profile.alphabet, rows, _headers(family))
         aligned = align_sequences(profile, block, options, engine)
-        aligned.name, aligned.accession, aligned.description = (
-            family.name,
-            family.accession,
-            family.description,
-        )
-        return aligned
+        return replace(aligned, name=family.name, accession=family.accession, description=family.description)
 
     return ordered_map(realign, families, threads)
 
@@ -106,7 +101,7 @@ def _parts(block: SequenceBlock, nodes: int, threads: int) -> Iterator[SequenceB
 
 
 class _Aligner:
-    """Paths here cover all the residues that they were given: flanks are inserts at the model's ends."""
+    """A path's flanks, where it has them, are inserts at the ends of the model."""
 
     def __init__(self, profile: Profile, options: AlignOptions, engine: Engine) -> None:
         self._profile, self._options = profile, options
@@ -141,9 +136,8 @@ class _Aligner:
         if posteriors is not None and self._options.mode != "global":
             in_flank = (states == 0) | (states == -self._profile.length)
             excess = np.where(in_flank, 1 - posteriors, -_STRAY_SHARE)
-            suspects = np.flatnonzero(
-                np.bincount(np.repeat(np.arange(len(block)), block.lengths), excess) > 0
-            )
+            owners = np.repeat(np.arange(len(block)), block.lengths)
+            suspects = np.flatnonzero(np.bincount(owners, excess) > 0)
             found = self._many_domains.paths(block.take(suspects))
             for index, domains in zip(suspects.tolist(), found, strict=True):
                 paths[index] = self._best_copy(block[index], domains) or paths[index]
@@ -151,9 +145,11 @@ class _Aligner:
 
     def _best_copy(self, residues: ByteArray, domains: list[Path]) -> Path | None:
         """None if there is only one copy, which may be in several pieces."""
-        windows = [_between_rivals(domains, at, len(residues)) for at in range(len(domains))]
-        if all(window == (0, len(residues)) for window in windows):
+        breaks = [(_stop(one), other.start) for one, other in pairwise(domains) if _starts_over(one, other)]
+        if not breaks:
             return None
+        starts, stops = zip(*breaks, strict=True)
+        windows = list(zip([0, *starts], [*stops, len(residues)], strict=True))
         candidates = self._cut(SequenceBlock.from_codes(self._profile.alphabet, [residues], [""]), [windows])
         # The length model charges ln(length) for each of the two flanks; that must not favour a short window.
         best = int((self._one_domain.scores(candidates) + 2 * np.log(candidates.lengths + 2)).argmax())
@@ -170,10 +166,8 @@ class _Aligner:
     def _decode(self, block: SequenceBlock) -> tuple[NDArray[np.int32], NDArray[np.float32] | None]:
         """Each residue's state and its posterior. A sequence without a path lies in the first flank."""
         accurate = not self._options.viterbi
-        states, posteriors = (
-            np.zeros(len(block.residues), np.int32),
-            np.zeros(len(block.residues), np.float32),
-        )
+        states = np.zeros(len(block.residues), dtype=np.int32)
+        posteriors = np.zeros(len(block.residues), dtype=np.float32)
         for layout, chosen, targets, decoding in self._one_domain.decodings(block, accurate=accurate):
             margin, lengths = int(layout.ends == "marked"), block.lengths[chosen]
             decoded = concatenated_ranges(targets.offsets[:-1] + margin, lengths)
@@ -202,16 +196,10 @@ def _stop(path: Path) -> int:
     return path.start + len(path.states)
 
 
-def _between_rivals(domains: list[Path], at: int, length: int) -> tuple[int, int]:
-    """The part of the sequence around one domain that holds no other copy of the same nodes."""
-
-    def is_rival(other: Path) -> bool:
-        firsts, lasts = zip(domains[at].states[[0, -1]].tolist(), other.states[[0, -1]].tolist(), strict=True)
-        shortest = min(last - first for first, last in zip(firsts, lasts, strict=True))
-        return bool(2 * (min(lasts) - max(firsts)) >= shortest)
-
-    start = next((_stop(other) for other in reversed(domains[:at]) if is_rival(other)), 0)
-    return start, next((other.start for other in domains[at + 1 :] if is_rival(other)), length)
+def _starts_over(one: Path, other: Path) -> bool:
+    """Whether the next domain goes back in the model by half of the shorter one, and so is another copy."""
+    shortest = min(path.states[-1] - path.states[0] for path in (one, other))
+    return bool(2 * (one.states[-1] - other.states[0]) >= shortest)
 
 
 def mapped_rows(profile: Profile, alignment: Alignment) -> list[tuple[str, Path]]:

@@ -49,6 +49,15 @@ def test_one_of_several_equal_copies_is_aligned_whole(engine, mode, copies):
     assert alignment.residue_notes["PP"][0].count("*") > 35
 
 
+def test_copies_that_come_in_pieces_are_told_apart():
+    profile = random_profile(np.random.default_rng(5), 200, gappiness=0.01)
+    best = profile.match.argmax(axis=1).astype(np.uint8)
+    copy = np.concatenate([best[:40], best[100:115], best[180:]])
+    block = block_of([copy, np.concatenate([copy, FLANK, copy])])
+    alone, doubled = rows(align_sequences(profile, block, AlignOptions(trim=True), select_engine()))
+    assert doubled == alone and sum(map(str.isupper, alone)) >= 40
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_better_of_two_close_copies_is_chosen(order):
     second = PROFILE.match.argsort(axis=1)[:, -2]
