@@ -227,7 +227,7 @@ def fit_prior(alignments: list[Alignment], samples: int, steps: int, rng: np.ran
     examples = draw_examples(alignments, samples, rng)
     print(f"{len(examples.lengths)} samples with {len(examples.seen)} columns", file=sys.stderr)
     network = fit_network(examples, steps, rng)
-    mixture_steps = steps // 10 + 1
+    mixture_steps = max(steps // 8, 1)
     match = fit_mixture(examples, LETTERS, COMPONENTS, mixture_steps, rng)
     transitions = [fit_mixture(examples, outcomes, 1, mixture_steps, rng) for outcomes in STEPS]
     return FittedPrior(match, tuple(transitions), network, pair_couplings(alignments))
@@ -237,8 +237,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("alignments", nargs="+", help="of proteins, in any format that hmmkit reads")
     parser.add_argument("-o", "--output", required=True, help="an .npz file")
-    parser.add_argument("--samples", type=int, default=16, help="from each alignment (default: %(default)s)")
-    parser.add_argument("--steps", type=int, default=6000, help="for the network (default: %(default)s)")
+    parser.add_argument("--samples", type=int, default=12, help="from each alignment (default: %(default)s)")
+    parser.add_argument("--steps", type=int, default=4000, help="for the network (default: %(default)s)")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)

@@ -189,8 +189,10 @@ def build(
     from hmmkit.io.models import write_model
     from hmmkit.io.sink import open_output
 
-    if resaved is not None and resaved == (output or "-"):
-        raise click.UsageError("-O needs a file of its own")
+    if resaved == (output or "-") == "-":
+        raise click.UsageError("the models and -O cannot both go to standard output")
+    inputs = filter(None, [*paths, settings["prior"], settings["mxfile"]])
+    options.check_files(inputs, {"-o": output, "-O": resaved})
     chosen = _build_options(settings)
     built = build_profiles(named_alignments(paths, informat, name), chosen, engine, threads)
     with (

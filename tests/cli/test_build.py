@@ -111,3 +111,10 @@ def test_refusals_leave_no_file(hmmkit, tmp_path, flags, text, status, message):
         "build", "-o", output, *flags.split(), saved(tmp_path / "in", text), status=status
     )
     assert not output.exists()
+
+
+def test_no_output_replaces_an_input(hmmkit, tmp_path):
+    path = saved(tmp_path / "a.sto", ANNOTATED)
+    for flag in ("-o", "-O"):
+        assert "same file" in hmmkit("build", flag, path, path, status=2)
+    assert path.read_text() == ANNOTATED
