@@ -9,6 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from hmmkit.arrays import FloatArray, normalised
+from hmmkit.dp.coemission_general import reachable
 from hmmkit.errors import InputError
 from hmmkit.io import limits
 from hmmkit.io.hmmer_header import one_word
@@ -87,7 +88,7 @@ def _graph(name: str, alphabet: Alphabet, states: dict[str, Any], place: str) ->
         name, alphabet, names, emissions, sources, targets, np.array([edge[2] for edge in edges])
     )
     _normalise(model, [index for index, state in enumerate(names) if "emit" in states.get(state, {})], place)
-    _check_paths(model, edges)
+    _check_paths(model)
     return model
 
 
@@ -120,28 +121,16 @@ def _normalise(model: GeneralModel, emitting: list[int], place: str) -> None:
         model.probabilities /= divisors[model.sources]
 
 
-def _check_paths(model: GeneralModel, edges: list[tuple[int, int, float]]) -> None:
+def _check_paths(model: GeneralModel) -> None:
     """A path that could not end would be sampled for ever."""
     end = len(model.states) - 1
-    entered = _reachable(0, [(source, target) for source, target, _ in edges])
+    entered = reachable(0, model.sources, model.targets)
     if end not in entered:
         raise _Fault("state 'end' is unreachable from 'start'; give some state a transition to 'end'")
-    if trapped := entered - _reachable(end, [(target, source) for source, target, _ in edges]):
+    if trapped := entered - reachable(end, model.targets, model.sources):
         raise _Fault(
             f"'end' is unreachable from state {excerpt(model.states[min(trapped)])}; give it a way out"
         )
-
-
-def _reachable(origin: int, edges: list[tuple[int, int]]) -> set[int]:
-    onward: dict[int, list[int]] = {}
-    for source, target in edges:
-        onward.setdefault(source, []).append(target)
-    reached, waiting = {origin}, [origin]
-    while waiting:
-        new = set(onward.get(waiting.pop(), ())) - reached
-        reached |= new
-        waiting += new
-    return reached
 
 
 def _alphabet(value: Any) -> Alphabet:
