@@ -1,6 +1,7 @@
 """What the pictures share: colours, lettering, axes and file formats."""
 
 import io
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+from hmmkit.errors import warn
 
 # Okabe and Ito's palette, whose colours stay apart in the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
@@ -40,11 +43,20 @@ _WITHOUT_DATES: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "
 def render(draw: Callable[[], Figure], file_format: str) -> bytes:
     """Draws in hmmkit's style, whatever the user's own. The same picture gives the same bytes."""
     picture = io.BytesIO()
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
         figure = draw()
         resolution = min(_DOTS_PER_INCH, _MOST_DOTS / max(figure.get_size_inches()))
         figure.savefig(picture, format=file_format, dpi=resolution, metadata=_WITHOUT_DATES[file_format])
+    for message in dict.fromkeys(_reworded(str(warning.message)) for warning in caught):
+        warn(message)
     return picture.getvalue()
+
+
+def _reworded(warning: str) -> str:
+    if "missing from font" in warning:
+        return "the font lacks some characters of a name; in SVG your viewer's fonts supply them"
+    return warning
 
 
 def line_style(number: int) -> dict[str, Any]:

@@ -72,6 +72,13 @@ def test_the_name_picks_the_format_and_the_bytes_repeat(tmp_path, ending, start)
     assert pictures[0] == pictures[1]
 
 
+def test_characters_that_the_font_lacks_get_one_notice(tmp_path, capsys):
+    (tmp_path / "domains").write_text(json.dumps(TABLES["domains"][0] | {"model": "球蛋白"}))
+    assert run(["plot", "domains", "-o", "picture.png", "domains"]) == 0
+    (notice,) = capsys.readouterr().err.splitlines()
+    assert "the font lacks" in notice
+
+
 def test_dot_needs_no_matplotlib(capfd, monkeypatch):
     monkeypatch.setattr(plot, "find_spec", lambda name: None)
     assert run(["plot", "graph", "--format", "dot", "graph"]) == 0
