@@ -26,7 +26,11 @@ def bundles_of(tables: Sequence[NDArray[Any]], engine: Engine, dtype: DTypeLike)
 def _bundle(tables: Sequence[NDArray[Any]], lanes: int, dtype: DTypeLike) -> Bundle:
     lengths = np.zeros(lanes, dtype=np.int64)
     lengths[: len(tables)] = [len(table) for table in tables]
-    cells = np.zeros((lengths.max(), tables[0].shape[1], lanes), dtype=dtype)
+    # One spare vector lets the cells begin on a vector's boundary, so that no load straddles two cache lines.
+    size = lengths.max() * tables[0].shape[1] * lanes
+    memory = np.zeros(size + lanes, dtype=dtype)
+    start = -(memory.ctypes.data // memory.itemsize) % lanes
+    cells = memory[start : start + size].reshape(lengths.max(), -1, lanes)
     for lane, table in enumerate(tables):
         cells[: len(table), :, lane] = table
     return Bundle(cells, lengths)
