@@ -20,9 +20,10 @@ from hmmkit.model.scoring import Algorithm
 from hmmkit.parallel import Progress, no_progress
 from hmmkit.stats.pair_tails import Traits, log_pvalues, traits_of
 
-_SHARPENING = 1.2
-"""The power to which emission odds are raised: a prior that suits one sequence blurs two profiles twice."""
-_GAP_OPENING_POWER = 0.9
+_BITS_PER_NODE, _MOST_SHARPENING = 0.85, 1.6
+"""Emission odds are raised to a power that gives about this much: a prior blurs a profile to suit one
+sequence, and here two profiles are blurred."""
+_GAP_OPENING_POWER = 1.15
 _BACKGROUND_NODES = 5
 """Added to each composition, so that a motif of a few nodes does not explain itself away."""
 _AGREEMENT_BITS, _AGREEMENT_MARKS = (0, 0.5, 1.5), np.array(list(" .+|"))
@@ -79,7 +80,8 @@ def score_all(
 
 def pair_table(profile: Profile) -> PairTable:
     background = profile.alphabet.background
-    match = normalised(background * (profile.match / background) ** _SHARPENING)
+    power = np.clip(math.sqrt(_BITS_PER_NODE / max(profile.relative_entropy(), 1e-9)), 1, _MOST_SHARPENING)
+    match = normalised(background * (profile.match / background) ** power)
     transitions = profile.transitions[1:].copy()
     transitions[:, [MI, MD]] **= _GAP_OPENING_POWER
     transitions[:, : MD + 1] = normalised(transitions[:, : MD + 1])

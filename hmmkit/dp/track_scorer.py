@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from hmmkit.arrays import LN2, FloatArray, IntArray, log
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.tables import AGAIN, FINISH, LOOP, MOVE, ScoreTables
-from hmmkit.dp.tracks import DELETE, INTO_INSERT, INTO_MATCH, LEAVE, RETURN, STAY, Tracks
+from hmmkit.dp.tracks import DELETE, INTO_INSERT, INTO_MATCH, LEAVE, PRIOR, RETURN, STAY, Tracks, label_prior
 from hmmkit.model.profile import DD
 
 _IMPOSSIBLE = -1e4
@@ -51,24 +51,32 @@ class TrackScorer:
         occupancy: FloatArray,
         tracks: Tracks,
         engine: Engine,
+        *,
+        maximise: bool,
     ) -> None:
-        self._tracks, self._engine = tracks, engine
+        self._tracks, self._engine, self._maximise = tracks, engine, maximise
         if tables.mix_scores:
             scores = mixtures @ tables.match.clip(_IMPOSSIBLE)
         else:
             scores = log(mixtures @ np.exp(tables.match))
-        self._emissions = self._by_node(scores * occupancy[:, None])
-        self._transitions = self._by_node(tables.transitions.T).clip(_IMPOSSIBLE)
+        with_prior = float(not maximise)  # only a sum needs one
+        priors = with_prior * label_prior(occupancy, is_match=True)
+        self._emissions = self._by_node(scores * occupancy[:, None] + priors[:, None])
+        steps = np.vstack([tables.transitions.T, np.full(tables.nodes, with_prior)])
+        self._transitions = self._by_node(steps).clip(_IMPOSSIBLE)
+        self._transitions[PRIOR] = self._transitions[PRIOR, 1]
         self._ends = self._by_node(np.array([tables.entry, tables.exit]))
 
-    def score(self, span: range, flanks: FloatArray, *, maximise: bool) -> float:
-        ends = self._filled(span, flanks, maximise).specials[1:, _END] * LN2
+    def score(self, span: range, flanks: FloatArray) -> float:
+        ends = self._filled(span, flanks).specials[1:, _END] * LN2
         ways = ends + np.arange(len(span))[::-1] * flanks[LOOP]
-        return float((ways.max() if maximise else np.logaddexp.reduce(ways)) + flanks[FINISH] + flanks[MOVE])
+        return float(
+            (ways.max() if self._maximise else np.logaddexp.reduce(ways)) + flanks[FINISH] + flanks[MOVE]
+        )
 
     def best_domains(self, span: range, flanks: FloatArray) -> list[Matches]:
-        """Those of the best labelling, in order."""
-        filled = self._filled(span, flanks, maximise=True)
+        """Those of the best labelling, in order. The scorer must maximise."""
+        filled = self._filled(span, flanks)
         loop, _, again, _ = flanks / LN2
         # With the loops taken out, the way from a domain's end to any later row costs the same.
         ends = filled.specials[:, _END] - np.arange(len(span) + 1) * loop
@@ -91,8 +99,8 @@ class TrackScorer:
         padded[:, 1 : nodes + 1] = scores / LN2
         return padded
 
-    def _filled(self, span: range, flanks: FloatArray, maximise: bool) -> _Filled:
-        emissions, rows = self._emissions, len(span) + 1
+    def _filled(self, span: range, flanks: FloatArray) -> _Filled:
+        emissions, rows, maximise = self._emissions, len(span) + 1, self._maximise
         filled = _Filled(np.empty((rows, 3, emissions.shape[1]), emissions.dtype), np.empty((rows, 2)))
         if self._engine.is_compiled:
             tables = self._ends, self._transitions, emissions, *self._tracks

@@ -16,30 +16,32 @@ from hmmkit.model.profile import DD, DM, II, IM, MD, MI, MM
 STAY, LEAVE, DELETE, RETURN = range(4)
 """The steps at column j: I(j - 1) to I(j); I(j - 1) to M(j); M(j) to a mute column; from one to M(j)."""
 INTO_MATCH, INTO_INSERT = range(2)
+PRIOR, COUNTS = 7, 8
+"""After the counts of the 7 transitions comes the log prior of the columns labelled as insertions."""
 
 _M, _D, _I = np.eye(3)
 """A row's state, as a distribution."""
 _USES = np.array(
     [
-        [np.isin(range(7), used) for used in row]
+        [np.isin(range(COUNTS), used) for used in row]
         for row in (([MM], [MD], [MI]), ([DM], [DD], [DM, MI]), ([IM], [IM, MD], [II]))
     ],
     dtype=np.float64,
 )
-"""(from, to, 7). Plan 7 has no step between D and I, so a row takes it by way of M."""
+"""(from, to, COUNTS). Plan 7 has no step between D and I, so a row takes it by way of M."""
 _CELLS_AT_ONCE = 1 << 19
 
 
 class Tracks(NamedTuple):
-    """Counts of the 7 transitions. A link leads from an earlier match column to a column's M or I."""
+    """A link leads from an earlier match column to a column's M or I."""
 
     steps: FloatArray
-    """(columns, 4, 7)"""
+    """(columns, 4, COUNTS)"""
     link_offsets: IntArray
     """Where the links of each column, and within it of INTO_MATCH and INTO_INSERT, start."""
     link_sources: IntArray
     link_counts: FloatArray
-    """(links, 7)"""
+    """(links, COUNTS)"""
 
     def links(self, column: int, into: int) -> slice:
         return slice(*self.link_offsets[2 * column + into : 2 * column + into + 2])
@@ -73,13 +75,20 @@ class Rows:
         return np.where(self.has[columns, :, None], _M, _D)
 
     def insert(self, states: FloatArray, columns: IntArray) -> tuple[FloatArray, FloatArray]:
-        """The (columns, 7) counts of the step into each column as an insertion, and the states after it."""
-        return self._inserted(states, columns, self.between[columns] + self.has[columns])
+        """The counts of the step into each column as an insertion, and the states after it."""
+        counts, states = self._inserted(states, columns, self.between[columns] + self.has[columns])
+        counts[:, PRIOR] = label_prior(self.occupancy[columns], is_match=False)
+        return counts, states
 
     def match(self, states: FloatArray, columns: IntArray) -> FloatArray:
-        """The (columns, 7) counts of the step into each column as a match column."""
+        """The counts of the step into each column as a match column."""
         counts, states = self._inserted(states, columns, self.between[columns])
         return counts + _counts(states, self.at_match(columns), self.weights[columns])
+
+    def mean_step(self) -> FloatArray:
+        """The counts of a step from one match column to the next, on average."""
+        columns = np.arange(1, len(self))
+        return self.match(self.at_match(columns - 1), columns).sum(axis=0) / max(len(columns), 1)
 
     def steps(self, inserting: FloatArray) -> FloatArray:
         """Given the rows' states when the column before each is an insertion."""
@@ -99,9 +108,16 @@ class Rows:
         return counts, np.where(inserts[:, :, None], _I, states)
 
 
+def label_prior(occupancy: FloatArray, *, is_match: bool) -> FloatArray:
+    """A gap does not tell its column's label, so in a sum over labellings a row with gaps would have each
+    of its paths counted many times. Such rows therefore draw the label: M as often as there are residues."""
+    chance = occupancy if is_match else 1 - occupancy
+    return (1 - occupancy) * np.log(chance.clip(1e-300))
+
+
 def _counts(before: FloatArray, after: FloatArray, weights: FloatArray) -> FloatArray:
     moves = (before * weights[:, :, None]).transpose(0, 2, 1) @ after
-    return moves.reshape(-1, 9) @ _USES.reshape(9, 7)
+    return moves.reshape(-1, 9) @ _USES.reshape(9, COUNTS)
 
 
 class _Links(NamedTuple):
@@ -122,7 +138,7 @@ def exact_tracks(rows: Rows) -> Tracks:
 
 
 def _followed(rows: Rows, sources: IntArray) -> Iterator[_Links]:
-    columns, states, counts = sources, rows.at_match(sources), np.zeros((len(sources), 7))
+    columns, states, counts = sources, rows.at_match(sources), np.zeros((len(sources), COUNTS))
     going_on = columns + 1 < len(rows)
     while len(columns):
         sources, columns = sources[going_on], columns[going_on] + 1

@@ -38,7 +38,7 @@ from hmmkit.score.domains import DomainFinder, bias_penalty, node_odds
 from hmmkit.score.probe_columns import Probe, ProbeBlock
 from hmmkit.score.scanner import Floor, Query, Scanner, SearchOptions
 from hmmkit.stats.extreme_values import exponential_log_survival, exponential_threshold
-from hmmkit.stats.probe_tails import probe_tails
+from hmmkit.stats.probe_tails import gap_discounts, probe_tails
 
 _GAIN_OF_SUMMED_DOMAINS = 2.0
 """In bits: the sum of a target's domains can score a little more than the whole target does."""
@@ -103,11 +103,10 @@ class _Search:
         hits, pvalue = {}, floor.pvalue(self._block)
         for index in chosen.tolist():
             score = scores[index] if self._is_plain else self._score(index, range(self._lengths[index]))
-            least_score = max(floor.score, exponential_threshold(pvalue, self._tails[index]))
-            if (
-                options.keep_all
-                or (score - self._nulls[index]) / LN2 + _GAIN_OF_SUMMED_DOMAINS >= least_score
-            ):
+            least_score = max(
+                floor.score - _GAIN_OF_SUMMED_DOMAINS, exponential_threshold(pvalue, self._tails[index])
+            )
+            if options.keep_all or (score - self._nulls[index]) / LN2 >= least_score:
                 hits[index] = self._bare_hit(index, float(score))
         if self._scoring != Scoring():
             for index, hit in hits.items():
@@ -138,6 +137,7 @@ class _Search:
         # A chance match has one domain, so other flanks only move the distribution.
         extra = np.nan_to_num(self._flanks - self._mixture_flanks.clip(-1e300), neginf=0)
         shifts = (2 * extra[:, MOVE] + extra[:, FINISH] + self._lengths * extra[:, LOOP]) / LN2
+        shifts -= gap_discounts(self._sum_tables, self._block.mean_steps)
         return [
             Tail(tail.location + shift, tail.slope)
             for tail, shift in zip(tails, shifts.tolist(), strict=True)
@@ -148,13 +148,18 @@ class _Search:
 
     def _track_scorer(self, index: int, *, maximise: bool) -> TrackScorer:
         probe, tables = self._block.probes[index], self._best_tables if maximise else self._sum_tables
-        return TrackScorer(tables, probe.mixtures, *probe.occupancy_and_tracks, self._options.engine)
+        return TrackScorer(
+            tables,
+            probe.mixtures,
+            probe.rows.occupancy,
+            probe.tracks,
+            self._options.engine,
+            maximise=maximise,
+        )
 
     def _score(self, index: int, span: range, flanks: FloatArray | None = None) -> float:
         scorer = self._track_scorer(index, maximise=self._maximise)
-        return scorer.score(
-            span, (self._flanks if flanks is None else flanks)[index], maximise=self._maximise
-        )
+        return scorer.score(span, (self._flanks if flanks is None else flanks)[index])
 
     def _domain_bits(self, index: int, span: range) -> float:
         """As HMMER scores an envelope: one domain in it, and the flanks of the whole target around it."""

@@ -12,7 +12,7 @@ from hmmkit.build.builder import sequence_weights
 from hmmkit.build.columns import GAP, encode_rows, mark_fragments, occupied_columns
 from hmmkit.build.options import BuildOptions
 from hmmkit.dp.tables import Stretches
-from hmmkit.dp.tracks import Rows, Tracks, exact_tracks, inflight_tracks
+from hmmkit.dp.tracks import COUNTS, Rows, Tracks, exact_tracks, inflight_tracks
 from hmmkit.errors import InputError
 from hmmkit.model.alignment import Alignment
 from hmmkit.model.alphabet import Alphabet
@@ -41,9 +41,12 @@ class Probe:
     is_exact: bool
 
     @cached_property
-    def occupancy_and_tracks(self) -> tuple[FloatArray, Tracks]:
-        rows = Rows(self.has_residue, self.weights, self.columns)
-        return rows.occupancy, (exact_tracks if self.is_exact else inflight_tracks)(rows)
+    def rows(self) -> Rows:
+        return Rows(self.has_residue, self.weights, self.columns)
+
+    @cached_property
+    def tracks(self) -> Tracks:
+        return (exact_tracks if self.is_exact else inflight_tracks)(self.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,12 @@ class ProbeBlock(SequenceBlock):
         lengths = np.array([len(probe.columns) for probe in self.probes])
         return Stretches(
             np.vstack([probe.mixtures for probe in self.probes]), offsets_of(lengths)[:-1], lengths
+        )
+
+    @cached_property
+    def mean_steps(self) -> FloatArray:
+        return np.array(
+            [probe.rows.mean_step() if len(probe.columns) else np.zeros(COUNTS) for probe in self.probes]
         )
 
     @cached_property

@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 from hmmkit.arrays import FloatArray
 from hmmkit.dp.tables import ScoreTables
 from hmmkit.model.calibration import Tail
+from hmmkit.model.profile import MM
 from hmmkit.model.scoring import Algorithm
 
 _PIVOT = -math.log(0.01)
 _LOWEST_SCORE = -10.0  # nats; keeps the moments finite where a letter is impossible
+_DISCOUNT_BITS, _DISCOUNT_NATS = 4.4, 0.1
 _RATIOS = 0.2, 4.0
+_MOST_STEEPNESS_OF_ODDS = 0.06  # a logarithm; compositions that differ more lower chance scores no further
 
 
 class Moments(NamedTuple):
@@ -40,7 +43,7 @@ class _Bend(NamedTuple):
 
 
 _BENDS: dict[tuple[Algorithm, bool], _Bend] = {
-    ("forward", False): _Bend(1.2, -5, 0, 0, 1.5),
+    ("forward", False): _Bend(1.0, -16, -0.4, 0.03, 1.0),
     ("forward", True): _Bend(0, -5, 0, 0, 1.5),
     ("viterbi", False): _Bend(1.2, -5, 0, 0, 1.5),
     ("viterbi", True): _Bend(0, -5, 0, 0, 1.5),
@@ -71,7 +74,14 @@ def log_ratios(
             mean = np.log(mean) - variance / 2
         ratios = [np.nan_to_num(values[1:] / values[0], nan=1) for values in (mean / variance, variance)]
     steepness, spread = np.log(np.clip(ratios, *_RATIOS))
-    return steepness, spread
+    return steepness if tables.mix_scores else steepness.clip(max=_MOST_STEEPNESS_OF_ODDS), spread
+
+
+def gap_discounts(tables: ScoreTables, mean_steps: FloatArray) -> FloatArray:
+    """For each alignment, the bits by which its own gaps lower its chance scores."""
+    costs = tables.transitions.clip(_LOWEST_SCORE).mean(axis=0)
+    per_column = np.einsum("at,t->a", mean_steps[:, : len(costs)], costs[MM] - costs)
+    return _DISCOUNT_BITS * np.log1p(per_column.clip(0) / _DISCOUNT_NATS)
 
 
 def probe_tails(

@@ -32,9 +32,11 @@ class Case:
         self.mixtures = normalised(rng.random((len(self.columns), len(DNA.symbols))) ** 9).astype(np.float32)
         self.span = range(len(self.columns))
 
-    def scorer(self, engine, tracks=exact_tracks):
+    def scorer(self, engine, tracks=exact_tracks, maximise=False):
         rows = Rows(self.has, self.weights, self.columns)
-        return TrackScorer(self.tables, self.mixtures, rows.occupancy, tracks(rows), engine)
+        return TrackScorer(
+            self.tables, self.mixtures, rows.occupancy, tracks(rows), engine, maximise=maximise
+        )
 
     def shares(self, left, right):
         """Of the rows with a residue at or before one column, and one at or after another."""
@@ -69,6 +71,14 @@ class Case:
                         state = following
         return score
 
+    def log_prior(self, places):
+        total = 0
+        for place in range(places[0], places[-1] + 1):
+            column = self.columns[place]
+            gaps = self.shares(column, column) @ ~self.has[:, column]
+            total += gaps and gaps * np.log(1 - gaps if place in places else gaps)
+        return total
+
     def labellings(self, flanks):
         for count in range(1, self.tables.nodes + 1):
             for places in combinations(self.span, count):
@@ -82,10 +92,11 @@ def test_the_exact_recursion_enumerates_the_labellings(seed, engine):
     case = Case(seed, nodes=4, width=7, skipped=seed % 3)
     case.tables.match[:] += 2  # so that the best labelling has several matches
     flanks = plan7_flanks(np.array([7]), multihit=False)[0]
-    labellings, scorer = list(case.labellings(flanks)), case.scorer(engine)
-    total, (best, places, nodes) = np.logaddexp.reduce([score for score, *_ in labellings]), max(labellings)
-    assert scorer.score(case.span, flanks, maximise=False) == approx(total, abs=1e-4)
-    assert scorer.score(case.span, flanks, maximise=True) == approx(best, abs=1e-4)
+    labellings, scorer = list(case.labellings(flanks)), case.scorer(engine, maximise=True)
+    total = np.logaddexp.reduce([score + case.log_prior(places) for score, places, _ in labellings])
+    best, places, nodes = max(labellings)
+    assert case.scorer(engine).score(case.span, flanks) == approx(total, abs=1e-4)
+    assert scorer.score(case.span, flanks) == approx(best, abs=1e-4)
     [domain] = scorer.best_domains(case.span, flanks)
     assert (tuple(domain.columns), tuple(domain.nodes - 1)) == (places, nodes)
 
@@ -96,11 +107,16 @@ def test_the_kernel_agrees_with_numpy(nodes, tracks, compiled_engine):
     case = Case(nodes, nodes, width=25, skipped=4)
     case.tables.transitions[:, DD] = -0.05
     flanks = plan7_flanks(np.array([21]), multihit=True)[0]
-    fast, plain = case.scorer(compiled_engine, tracks), case.scorer(NUMPY, tracks)
-    for span in (case.span, range(5, 17), range(3, 4)):
-        for maximise in (False, True):
-            expected = plain.score(span, flanks, maximise=maximise)
-            assert fast.score(span, flanks, maximise=maximise) == approx(expected, abs=1e-4)
+    for maximise in (False, True):
+        fast, plain = (case.scorer(engine, tracks, maximise) for engine in (compiled_engine, NUMPY))
+        for span in (case.span, range(5, 17), range(3, 4)):
+            assert fast.score(span, flanks) == approx(plain.score(span, flanks), abs=1e-4)
+
+
+def test_long_gaps_in_half_the_rows_add_no_score(engine):
+    case = Case(1, nodes=100, width=300, rows=2, gaps=0, skipped=0)
+    case.has[1, 5:-5], case.weights[:], case.tables.match[:] = False, 1, 0
+    assert case.scorer(engine).score(case.span, np.array([0, 0, -np.inf, 0])) < np.log(300)
 
 
 def test_in_flight_is_exact_without_gaps_and_near_with_them(engine):
@@ -108,8 +124,8 @@ def test_in_flight_is_exact_without_gaps_and_near_with_them(engine):
     for gaps, tolerance in ((0, 1e-5), (0.3, 0.1)):
         case = Case(1, nodes=12, width=20, gaps=gaps)
         exact, carried = (case.scorer(engine, tracks) for tracks in (exact_tracks, inflight_tracks))
-        expected = exact.score(case.span, flanks, maximise=False)
-        assert carried.score(case.span, flanks, maximise=False) == approx(expected, abs=tolerance)
+        expected = exact.score(case.span, flanks)
+        assert carried.score(case.span, flanks) == approx(expected, abs=tolerance)
 
 
 def test_in_flight_carries_half_of_a_gap_rows_state_across_each_column():

@@ -3,7 +3,7 @@
 #include "binding.h"
 #include "vector.h"
 
-enum { MM, MI, MD, IM, II, DM, DD, TRANSITIONS };
+enum { MM, MI, MD, IM, II, DM, DD, PRIOR, TRANSITIONS };
 enum { STAY, LEAVE, DELETE, RETURN, STEPS };
 enum { INTO_MATCH, INTO_INSERT, LINK_KINDS };
 enum { MATCH, INSERT, DELETED, STATES };
