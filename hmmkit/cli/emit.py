@@ -35,7 +35,8 @@ _PROBABILITY = options.NumberRange(0, 1)
 @options.output_option
 @click.option(
     "-N",
-    "--count",
+    "--num",
+    "count",
     type=click.IntRange(1),
     metavar="N",
     default=1,

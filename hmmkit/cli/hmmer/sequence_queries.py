@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TextIO
 
+import numpy as np
+
 from hmmkit.cli.hmmer import searches
 from hmmkit.cli.hmmer.hmmbuild import ESTIMATION, MATRIX, build_options
 from hmmkit.cli.hmmer.inputs import asserted
@@ -106,7 +108,10 @@ def _report(each: Round) -> RoundReport:
 
 
 def _write_round_alignment(out: TextIO, each: Round) -> None:
-    write_alignment(out, replace(each.alignment, name=f"{each.alignment.name}-i{each.number}"), "stockholm")
+    """jackhmmer alone writes insertions in upper case and pads them with `-`. AlphaFold relies on that."""
+    rows = np.frombuffer(each.alignment.rows.tobytes().upper().replace(b".", b"-"), dtype=np.uint8)
+    name = f"{each.alignment.name}-i{each.number}"
+    write_alignment(out, replace(each.alignment, name=name, rows=rows.reshape(len(each.alignment), -1)))
 
 
 def _write_checkpoints(call: Call, number: int, rounds: Sequence[Round]) -> None:

@@ -114,6 +114,9 @@ def test_jackhmmer_converges_on_hmmers_family(hmmer, query):
     assert {name.partition("/")[0] for name in family.names[1:]} == {
         hit.name for hit in expected.hits.included
     }
+    rows = [row.tobytes().decode() for row in family.rows]
+    assert rows[0].replace("-", "") == proteins()["HBA_MOUSE"] != rows[0]
+    assert all(row.replace("-", "").isalpha() and row.isupper() for row in rows)
     assert report.count("\n+ ") == len(expected.hits.included)
     assert Path(f"rows-{expected.iteration}.sto").read_text() == Path("family.sto").read_text()
     assert "NAME  query-i1\n" in Path("model-2.hmm").read_text()
