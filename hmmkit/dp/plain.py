@@ -129,9 +129,8 @@ class PlainScorer:
                 yield index, slice(*targets.offsets[index : index + 2]), lattice
 
     def boundaries(self, targets: Targets, floors: FloatArray | None = None) -> Boundaries:
-        found = Boundaries.zeros(targets)
-        found.scores[:] = self.forward(targets)
-        for index in np.flatnonzero(found.scores > (-np.inf if floors is None else floors)):
+        found = Boundaries(self.forward(targets), *np.zeros((3, targets.offsets[-1])))
+        for index in np.flatnonzero(np.isfinite(found.scores) & (floors is None or found.scores >= floors)):
             lattice = _Lattice(self._sum, targets, int(index))
             for i in range(lattice.length):
                 at = targets.offsets[index] + i

@@ -20,10 +20,6 @@ class Boundaries(NamedTuple):
     inside: FloatArray
     """That no flank emits the residue."""
 
-    @classmethod
-    def zeros(cls, targets: Targets) -> "Boundaries":
-        return cls(np.zeros(len(targets)), *np.zeros((3, targets.offsets[-1])))
-
 
 class Decoding(NamedTuple):
     """One path for each target. A target that has none scores -inf and lies wholly in the flanks."""

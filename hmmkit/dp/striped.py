@@ -60,7 +60,7 @@ class StripedScorer:
             np.isneginf(targets.flanks[:, AGAIN]) & (scores > _SAFE_UNIHIT_SCORE)
         )
         if doubtful.any():
-            scores[doubtful] = self._scores(_LOG_SUM, targets.take(doubtful))
+            scores[doubtful] = self._in_either_range(self._checked_scores, targets.take(doubtful)).scores
         return scores
 
     def _checked_scores(self, ring: int, targets: Targets) -> _Scores:
@@ -97,7 +97,7 @@ class StripedScorer:
 
     def boundaries(self, targets: Targets, floors: FloatArray | None = None) -> Boundaries:
         def run(ring: int, chosen: Targets) -> Boundaries:
-            found = Boundaries.zeros(chosen)
+            found = Boundaries(np.empty(len(chosen)), *np.empty((3, chosen.offsets[-1])))
             self._run(
                 "scores", "boundaries", ring, chosen, doubles(floors) if chosen is targets else None, *found
             )

@@ -93,7 +93,8 @@ class Alphabet:
         """(degenerate symbols, letters)"""
         shares: FloatArray = self.members[self.size :] * weights
         totals = shares.sum(axis=1, keepdims=True)
-        return np.divide(shares, totals, out=shares, where=totals > 0)
+        np.divide(shares, totals, out=shares, where=totals > 0)
+        return shares
 
     @cached_property
     def _usual_shares(self) -> FloatArray:

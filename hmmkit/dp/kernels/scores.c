@@ -50,7 +50,11 @@ INLINE double locate(Semiring ring, const Model *model, const Target *target, Ro
     }
     double score = forward_score(ring, target->flanks, &row->specials);
     if (score == -INFINITY && ring == SCALED) return NAN;
-    if (score == -INFINITY || score < floor * LOG2_E) return score / LOG2_E;
+    if (score / LOG2_E < floor) return score / LOG2_E;
+    if (score == -INFINITY) {
+        for (int64_t i = 0; found.begin && i < target->length; i++) found.begin[i] = found.end[i] = found.inside[i] = 0;
+        return score;
+    }
 
     bool safe = true;
     double overlap = NAN, factor = NAN;
