@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from hmmkit.train.options import TrainOptions
 
 _ALPHABET_FLAGS = ("amino", "dna", "rna", "alphabet")
-_FOR_PROFILES = ("alignment", "length", "start", "flanks", "surgery", "entropy_weighting")
+_FOR_PROFILES = ("alignment", "length", "start", "no_flanks", "surgery", "entropy_weighting")
 
 
 def _count(flag: str, least: int, text: str, most: int | None = None) -> Callable[[Command], Command]:
@@ -73,18 +73,18 @@ def _choice(flag: str, choices: str, text: str) -> Callable[[Command], Command]:
 @_count("--states", 1, "The emitting states of the other topologies.  [default: 10]", 1000)
 @click.option("--init", type=FILE, metavar="MODEL", help="Start from this model. Its zeros stay zero.")
 @_choice("--start", "progressive random", "A profile starts from a progressive alignment, or at random.")
-@click.option(
-    "--flanks/--no-flanks",
-    default=None,
-    help="Leave unconserved ends out of the profile, or model whole sequences.  [default: flanks]",
-)
+@click.option("--no-flanks", is_flag=True, help="Model whole sequences, unconserved ends included.")
 @_choice(
     "--method", "bw viterbi baldi ma sem", "Baum-Welch, Viterbi, gradient; error distance, multiplicative."
 )
 @click.option("--online", is_flag=True, help="For baldi and ma: a step after each sequence.")
 @click.option("--negatives", type=FILE, metavar="FILE", help="Sequences that do not belong, for ma and sem.")
 @click.option(
-    "--targets", type=FILE, metavar="TABLE", help="For ma: the `loglik` that each `sequence` should have."
+    "--target-logliks",
+    "targets",
+    type=FILE,
+    metavar="TABLE",
+    help="For ma: the `loglik` that each `sequence` should have.",
 )
 @_number("--rate", 1e-6, 1000, "The first step size of baldi, ma and sem.  [default: 1; online 10]")
 @_count(
@@ -194,9 +194,15 @@ def _train_options(source: "Source", settings: dict[str, Any]) -> "TrainOptions"
         raise click.BadParameter("a name is one word", param_hint="-n")
     init = settings["init"] and _only_model(settings["init"])
     name = settings["name"] or (init.name if init else source.stem)
-    values = settings | {"init": init, "name": name, "cluster_identity": settings["wid"]}
-    known = (field.name for field in fields(TrainOptions))
-    chosen = TrainOptions(**{field: values[field] for field in known if values[field] is not None})
+    values = settings | {
+        "init": init,
+        "name": name,
+        "cluster_identity": settings["wid"],
+        "flanks": not settings["no_flanks"],
+    }
+    known = [field.name for field in fields(TrainOptions)]
+    given: dict[str, Any] = {field: values[field] for field in known if values[field] is not None}
+    chosen = TrainOptions(**given)
     _refuse_idle_flags(chosen, settings)
     return chosen
 
@@ -245,7 +251,7 @@ def _refuse_idle_flags(chosen: "TrainOptions", settings: dict[str, Any]) -> None
         raise click.UsageError(f"{flags[0]} and {flags[1]} exclude each other")
     if is_supervised and not settings["negatives"] and not settings["targets"]:
         raise click.UsageError(
-            f"--method {method} needs --negatives{' or --targets' if method == 'ma' else ''}"
+            f"--method {method} needs --negatives{' or --target-logliks' if method == 'ma' else ''}"
         )
 
 
@@ -254,7 +260,11 @@ def _read_examples(source: "Source", chosen: "TrainOptions", settings: dict[str,
     from hmmkit.train.examples import Examples
 
     alphabet = chosen.init.alphabet if chosen.init else _stated_alphabet(settings)
-    positives, negatives, targets = _read_block(source, alphabet, chosen.init and chosen.name), None, None
+    positives, negatives, targets = (
+        _read_block(source, alphabet, chosen.name if chosen.init else None),
+        None,
+        None,
+    )
     if settings["negatives"]:
         like = None if alphabet and not chosen.init else source.name
         negatives = _read_block(open_input(settings["negatives"]), positives.alphabet, like)

@@ -89,13 +89,13 @@ def random_graph(
     sources, targets = np.indices((states + 2, states + 2))
     allowed = (sources <= states) & (targets > 0) & (targets - sources <= states)
     dwell = max(float(block.lengths.mean()) / states - 1, 0.1)
-    weights: FloatArray
     if left_right:
         jump = targets - sources
-        weights = (allowed & (jump >= 0)) * np.where(jump == 0, dwell, 0.2 ** (jump - 1.0).clip(0, 10))
+        allowed &= jump >= 0
+        leanings = np.where(jump == 0, dwell, 0.2 ** (jump - 1.0).clip(0, 10))
     else:
-        weights = allowed * np.where(targets > states, 1 / (1 + dwell), 1.0)
-    weights = normalised((weights * rng.uniform(0.5, 1.5, weights.shape))[:-1])
+        leanings = np.where(targets > states, 1 / (1 + dwell), 1.0)
+    weights = normalised((rng.uniform(0.5, 1.5, allowed.shape) * leanings * allowed)[:-1])
     emissions = np.zeros((states + 2, block.alphabet.size))
     emissions[1:-1] = normalised(block.alphabet.background * rng.uniform(0.2, 1.8, emissions[1:-1].shape))
     names = ("start", *(f"s{number}" for number in range(1, states + 1)), "end")

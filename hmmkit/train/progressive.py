@@ -25,7 +25,7 @@ _SUBFAMILIES = 200
 """The anchors are the largest of at most so many subtrees."""
 _CELLS_PER_THOUSAND_SEQUENCES = 8e8
 """What the links may cost. Beyond it, near relatives are aligned first and share their links."""
-_LEAST_GROUPS = 50
+_LEAST_GROUPS, _MOST_GROUPS = 50, 1100
 LONGEST_SEQUENCE = 10_000
 
 _LEAST_PAIR, _LEAST_LINK, _LEAST_CARRIED_LINK = 0.005, 0.02, 0.01
@@ -69,8 +69,10 @@ def align_progressively(
 
 
 def _affordable_groups(block: SequenceBlock, anchors: Sides) -> int:
-    cells = _CELLS_PER_THOUSAND_SEQUENCES * max(len(block) / 1000, 1)
-    return max(int(cells / (block.lengths.mean() * len(anchors.vectors))), _LEAST_GROUPS)
+    """In a larger set near relatives are nearer, so the groups can grow more slowly than the sequences."""
+    in_a_thousand = _CELLS_PER_THOUSAND_SEQUENCES / (block.lengths.mean() * len(anchors.vectors))
+    growth = max(len(block) / 1000, 1) ** 0.6
+    return max(int(min(in_a_thousand, _MOST_GROUPS) * growth), _LEAST_GROUPS)
 
 
 class _Aligner:

@@ -50,7 +50,9 @@ def test_a_general_model_over_any_letters_can_be_trained_further_toward_targets(
     )
     rows = {"a": np.log(0.6**3 * 0.4 * 0.5**4), "b": np.log(0.6**4 * 0.4 * 0.5**5)}
     (tmp_path / "t.tsv").write_text("sequence\tloglik\n" + "".join(f"{k}\t{v}\n" for k, v in rows.items()))
-    train("--init coin.json --method ma --online --targets t.tsv --prior-weight 0 -o new.json coins.fa")
+    train(
+        "--init coin.json --method ma --online --target-logliks t.tsv --prior-weight 0 -o new.json coins.fa"
+    )
     reached = hmmkit.rows("score", "--all", "--columns", "sequence,loglik", "new.json", "coins.fa")
     assert {row["sequence"]: float(row["loglik"]) for row in reached} == pytest.approx(rows, abs=0.3)
 
@@ -68,7 +70,7 @@ def test_cross_validation_prints_each_fold_and_the_sum(train):
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
-        ("--method ma yes.fa", 2, "needs --negatives or --targets"),
+        ("--method ma yes.fa", 2, "needs --negatives or --target-logliks"),
         ("--negatives no.fa yes.fa", 2, "--negatives needs --method ma or sem"),
         ("--online yes.fa", 2, "--online needs --method baldi or ma"),
         ("--states 3 yes.fa", 2, "--states needs --topology"),
@@ -97,4 +99,4 @@ def test_mistakes_are_explained_and_leave_no_file(train, tmp_path, arguments, st
 )
 def test_bad_targets_are_explained(train, tmp_path, rows, message):
     (tmp_path / "t.tsv").write_text("sequence\tloglik\n" + rows)
-    assert message in train("--method ma --targets t.tsv coins.fa", 1)
+    assert message in train("--method ma --target-logliks t.tsv coins.fa", 1)

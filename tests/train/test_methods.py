@@ -14,7 +14,7 @@ from hmmkit.train.examples import Examples
 from hmmkit.train.methods import Problem
 from hmmkit.train.search import architecture_of
 from tests.general_samples import random_general
-from tests.samples import block_of, random_profile, random_residues
+from tests.samples import block_of, gapless_member, random_profile, random_residues
 
 FASTEST = available_engines()[0]
 KINDS = pytest.mark.parametrize("kind", ["profile", "general"])
@@ -115,3 +115,15 @@ def test_the_error_distance_is_mamitsukas_until_near_its_pole():
     slopes = criterion(-errors * lengths).slopes
     assert slopes[:3] == pytest.approx(2 * errors[:3] / (4 - errors[:3] ** 2))
     assert slopes[3] == slopes[4] == -slopes[5] > slopes[2]
+
+
+def test_fragments_of_a_long_sharp_profile_have_finite_counts(compiled_engine):
+    """After a fragment's end, no cell of a row is alive, and the flank is beyond a float's range."""
+    rng = np.random.default_rng(0)
+    profile = random_profile(rng, 400, gappiness=0.01)
+    member = gapless_member(rng, profile)
+    block = block_of([member[:length] for length in range(60, 140, 2)])
+    architecture = architecture_of(profile, compiled_engine)
+    usage = architecture.expected_counter(architecture.initial)(block, np.ones(len(block)))
+    assert np.isfinite(usage.counts).all()
+    assert usage.counts[: profile.match.size].sum() == pytest.approx(block.lengths.sum(), rel=0.05)
