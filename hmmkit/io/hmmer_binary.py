@@ -11,13 +11,11 @@ import numpy as np
 
 from hmmkit.arrays import FloatArray
 from hmmkit.io import limits
-from hmmkit.io.decoding import DecodingError, Pieces, decode
+from hmmkit.io.decoding import BINARY_MODEL_MAGIC, DecodingError, Pieces, decode
 from hmmkit.io.hmmer3_writer import hmmer3_text
 from hmmkit.model.alphabet import AMINO, DNA, RNA
 from hmmkit.model.calibration import LocalStatistics, Tail
 from hmmkit.model.profile import Profile
-
-MAGIC = b"\xba\xed\xed\xe8"
 
 _ALPHABETS = {1: RNA, 2: DNA, 3: AMINO}
 _BITS = {
@@ -47,7 +45,7 @@ def binary_model(profile: Profile) -> bytes:
     columns = [0, *profile.alignment_columns] if profile.alignment_columns else []
     return b"".join(
         [
-            MAGIC,
+            BINARY_MODEL_MAGIC,
             struct.pack("<3i", flags, profile.length, alphabet),
             *map(_floats, (profile.match, profile.insert, profile.transitions)),
             *(_string(text) for text in (profile.name, profile.accession, profile.description) if text),
@@ -115,7 +113,11 @@ class _Fields:
 
 def _profile(fields: _Fields) -> Profile:
     magic, flags, nodes, alphabet_number = fields.numbers("4s3i")
-    if magic != MAGIC or alphabet_number not in _ALPHABETS or not 0 < nodes <= limits.MODEL_NODES:
+    if (
+        magic != BINARY_MODEL_MAGIC
+        or alphabet_number not in _ALPHABETS
+        or not 0 < nodes <= limits.MODEL_NODES
+    ):
         raise DecodingError(_DAMAGED)
     tags = {tag for tag, bit in _BITS.items() if flags >> bit & 1}
     alphabet = _ALPHABETS[alphabet_number]
