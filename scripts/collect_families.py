@@ -54,7 +54,8 @@ def distinct_families(folder: Path, queries: str, result: str, least: int) -> di
     for line in (folder / "hits.tsv").read_text().splitlines():
         query, target, coverage, start, end, residues = line.split("\t")
         found[query].append(Member(target, float(coverage), residues[int(start) - 1 : int(end)]))
-    families, taken = {}, set()
+    families = {}
+    taken: set[str] = set()
     for query, hits in found.items():
         members = [hit for hit in hits if hit.coverage >= LEAST_COVERAGE]
         if query in taken or len(members) < least or any(hit.name.startswith(HELD_OUT) for hit in hits):

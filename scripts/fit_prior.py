@@ -10,9 +10,10 @@ fitted to predict, from a sample, the sequences of its family that are far from 
 import argparse
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.arrays import ByteArray, FloatArray, concatenated_ranges, normalised, offsets_of
 from hmmkit.build import columns
@@ -63,7 +64,7 @@ def sample_example(codes: ByteArray, identity: FloatArray, rng: np.random.Genera
     remoteness = ((TOO_CLOSE - identity[sample].max(axis=0)) / (TOO_CLOSE - DISTANT)).clip(0, 1) ** 2
     if remoteness.sum() < 0.25:
         return None
-    used = (codes[sample] < columns.GAP).any(axis=0)
+    used = np.asarray((codes[sample] < columns.GAP).any(axis=0))
     rows = codes[sample][:, used]
     weights = position_based_weights(rows[:, columns.weighting_columns(rows)], AMINO.size)
     rows = columns.mark_fragments(rows, 0.5)
@@ -75,7 +76,7 @@ def sample_example(codes: ByteArray, identity: FloatArray, rng: np.random.Genera
     shares = remoteness[remoteness > 0] / (1 + remoteness.sum())
     wanted = count_paths(thread_rows(targets, used), shares, AMINO)
     tables = node_features(seen), side_by_side(seen), side_by_side(wanted)
-    return Examples(*(table.astype(np.float16) for table in tables), np.array([is_match.sum()]))
+    return Examples._make([*(table.astype(np.float16) for table in tables), np.array([is_match.sum()])])
 
 
 def draw_examples(alignments: Iterable[Alignment], samples: int, rng: np.random.Generator) -> Examples:
@@ -151,7 +152,7 @@ def network_gradients(
 ) -> tuple[list[Activations], float]:
     """Of the wanted counts' log-likelihood, by each of the weights; and the letters' mean score in bits."""
     inputs = network.layer_inputs(features)
-    logits = network.output(inputs)
+    logits: NDArray[Any] = network.output(inputs)
     logits[:, LETTERS] += np.log(AMINO.background)
     groups = [LETTERS, *STEPS]
     predicted = [softmax(logits[:, group]) for group in groups]
@@ -216,11 +217,10 @@ def pair_couplings(alignments: list[Alignment]) -> FloatArray:
     def excess(distance: int) -> FloatArray:
         pairs = np.bincount(codes[:-distance] * (other + 1) + codes[distance:], minlength=(other + 1) ** 2)
         pairs = pairs.reshape(other + 1, -1)[LETTERS, LETTERS] + 1
-        return pairs * pairs.sum() / np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) - 1
+        return np.asarray(pairs * pairs.sum() / np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) - 1)
 
-    return np.array([excess(distance) for distance in NEARBY]) - np.mean(
-        [excess(far) for far in FAR_APART], axis=0
-    )
+    composition: FloatArray = np.mean([excess(distance) for distance in FAR_APART], axis=0)
+    return np.array([excess(distance) - composition for distance in NEARBY])
 
 
 def fit_prior(alignments: list[Alignment], samples: int, steps: int, rng: np.random.Generator) -> FittedPrior:
@@ -243,7 +243,8 @@ def main() -> None:
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
     alignments = [alignment for path in arguments.alignments for alignment in read_alignments(path)]
-    np.savez(arguments.output, **fit_prior(alignments, arguments.samples, arguments.steps, rng).arrays())
+    arrays: dict[str, Any] = fit_prior(alignments, arguments.samples, arguments.steps, rng).arrays()
+    np.savez(arguments.output, **arrays)
 
 
 if __name__ == "__main__":

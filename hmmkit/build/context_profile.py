@@ -17,6 +17,7 @@ from hmmkit.stats.dirichlet import softmax
 _COMPOSITION_SHARE, _PATTERN_SHARE = 0.7, 0.5
 _COMPOSITION_REACH = 15  # nodes
 _BACKGROUND_NODES = 2
+_CONSERVED_RATIO = 1.5
 
 
 def context_profile(plain: Profile, counts: ProfileCounts, fitted: FittedPrior, target: float) -> Profile:
@@ -36,7 +37,9 @@ def context_profile(plain: Profile, counts: ProfileCounts, fitted: FittedPrior, 
         scores = weight * remote if weight <= 1 else (2 - weight) * remote + (weight - 1) * observed
         return replace(plain, match=softmax(scores + log(background)), transitions=transitions)
 
-    weight = weight_for_entropy(lambda weight: weighted(weight).relative_entropy(), target, 2, 0.002)
+    # Leaving the context behind pays only for a family that is far better conserved than predicted.
+    most = 2 if plain.relative_entropy() > _CONSERVED_RATIO * weighted(1).relative_entropy() else 1
+    weight = weight_for_entropy(lambda weight: weighted(weight).relative_entropy(), target, most, 0.002)
     return replace(weighted(weight), effective_count=diversity(counts))
 
 

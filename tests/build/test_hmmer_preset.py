@@ -97,7 +97,7 @@ def test_masked_columns_emit_the_background():
     )
 
 
-@pytest.mark.parametrize(("alphabet", "letters"), [(AMINO, "ACDEFGHIKLMNPQRSTVWYBZX"), (DNA, "ACGTNRACGGTA")])
+@pytest.mark.parametrize(("alphabet", "letters"), [(AMINO, "ACDEFGHIKLMBZXNPQRSTVWY"), (DNA, "ACGTNRACGGTA")])
 def test_a_lone_sequence_by_matrix_is_phmmers_query(alphabet, letters):
     theirs, builder, background = hmmer_builder(alphabet)
     sequence = pyhmmer.easel.TextSequence(name="query", sequence=letters).digitize(theirs)
