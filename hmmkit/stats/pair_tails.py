@@ -1,6 +1,6 @@
 """The distribution of the local score of two unrelated profiles.
 
-It has one shape. Its location rises with the two lengths, and with the variance of the odds of a
+It has one shape. Its location moves with the two lengths, and with the variance of the odds of a
 pair of nodes, which is small when both families are diverse. Nothing is simulated: the constants
 were fitted to pairs of families from different folds of SCOPe, by scripts/fit-tails.
 """
@@ -36,7 +36,7 @@ class _Shape(NamedTuple):
 
 _SHAPES: dict[Algorithm, _Shape] = {
     "forward": _Shape((-0.82, 1.5), (-14.65, -12.32, -11.06, -9.82, -8.02, -4.95, -2.57)),
-    "viterbi": _Shape((2.0, 1.1), (-16.0, -15.0, -14.4, -13.5, -12.1, -10.0, -8.5)),
+    "viterbi": _Shape((-0.73, 0.24), (-12.54, -10.61, -8.97, -6.64, -3.72, -0.88, 1.72)),
 }
 
 
