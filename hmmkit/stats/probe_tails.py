@@ -45,8 +45,8 @@ class _Bend(NamedTuple):
 _BENDS: dict[tuple[Algorithm, bool], _Bend] = {
     ("forward", False): _Bend(1.0, -16, -0.4, 0.03, 1.0),
     ("forward", True): _Bend(-0.91, -4.5, 0.07, -0.06, 1.6),
-    ("viterbi", False): _Bend(0, -10, 2, 0, 1.0),
-    ("viterbi", True): _Bend(0, -7, 1, 0, 1.5),
+    ("viterbi", False): _Bend(0.5, -11.3, 1.61, 0.07, -0.11),
+    ("viterbi", True): _Bend(-0.49, -3.93, 1.09, 0.1, 0.44),
 }
 
 
