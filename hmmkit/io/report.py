@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TextIO
 
 from hmmkit import __version__
+from hmmkit.io.programs import PURPOSES
 from hmmkit.io.text import printable
 from hmmkit.model.hits import Domain, Hit
 from hmmkit.model.results import Match, ModelSummary, Ranking, Results, Target
@@ -15,13 +16,6 @@ from hmmkit.model.results import Match, ModelSummary, Ranking, Results, Target
 HMMER_VERSION = "3.4"
 """The release whose layout this is."""
 
-_PURPOSES = {
-    "hmmsearch": "search profile(s) against a sequence database",
-    "hmmscan": "search sequence(s) against a profile database",
-    "phmmer": "search a protein sequence against a protein database",
-    "jackhmmer": "iteratively search a protein sequence against a protein database",
-    "nhmmer": "search a DNA model, alignment, or sequence against a DNA database",
-}
 _RULE = "#" + " -" * 36 + "\n"
 _DOMAIN_HEADER = (
     "   #    score  bias  c-Evalue  i-Evalue hmmfrom  hmm to    alifrom  ali to    envfrom  env to     acc\n"
@@ -67,12 +61,12 @@ def write_report(out: TextIO, results: Results, heading: Heading, style: Style) 
 
 
 def banner(heading: Heading) -> str:
-    return title(heading.program, _PURPOSES[heading.program]) + settings_lines(heading.lines)
+    return title(heading.program) + settings_lines(heading.lines)
 
 
-def title(program: str, purpose: str) -> str:
+def title(program: str) -> str:
     return (
-        f"# {program} :: {purpose}\n"
+        f"# {program} :: {PURPOSES[program]}\n"
         f"# HMMER {HMMER_VERSION} layout, written by hmmkit {__version__}; http://hmmer.org/\n{_RULE}"
     )
 

@@ -77,7 +77,8 @@ def tree_weights(codes: ByteArray, letters: int) -> FloatArray:
     """Gerstein, Sonnhammer and Chothia (1994), on the UPGMA tree of fractional differences.
 
     From the leaves up, each branch's length is shared by the sequences below it, in proportion to
-    what they have already.
+    what they have already. The nearest pair of all is joined first, which mostly breaks ties as hmmbuild
+    does; the guide tree's quicker chains of neighbours would not.
     """
     count = len(codes)
     distances = 1 - identities(codes, letters)

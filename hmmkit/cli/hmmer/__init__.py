@@ -6,21 +6,22 @@ import click
 
 from hmmkit.cli.options import examples
 from hmmkit.cli.progress import note
+from hmmkit.io.programs import PURPOSES
 
-# Each program's module, and what it says under its name. Only the module that runs is imported.
+# Each program's module. Only the one that runs is imported.
 PROGRAMS = {
-    "hmmsearch": ("searches", "search profile(s) against a sequence database"),
-    "hmmscan": ("searches", "search sequence(s) against a profile database"),
-    "nhmmer": ("nhmmer", "search a DNA model, alignment, or sequence against a DNA database"),
-    "phmmer": ("sequence_queries", "search a protein sequence against a protein database"),
-    "jackhmmer": ("sequence_queries", "iteratively search a protein sequence against a protein database"),
-    "hmmbuild": ("hmmbuild", "profile HMM construction from multiple sequence alignments"),
-    "hmmalign": ("sequences", "align sequences to a profile HMM"),
-    "hmmemit": ("sequences", "sample sequence(s) from a profile HMM"),
-    "hmmfetch": ("libraries", "retrieve profile HMM(s) from a file"),
-    "hmmstat": ("libraries", "display summary statistics for a profile file"),
-    "hmmconvert": ("libraries", "convert profile file to a HMMER format"),
-    "hmmpress": ("libraries", "prepare an HMM database for faster hmmscan searches"),
+    "hmmsearch": "searches",
+    "hmmscan": "searches",
+    "nhmmer": "nhmmer",
+    "phmmer": "sequence_queries",
+    "jackhmmer": "sequence_queries",
+    "hmmbuild": "hmmbuild",
+    "hmmalign": "sequences",
+    "hmmemit": "sequences",
+    "hmmfetch": "libraries",
+    "hmmstat": "libraries",
+    "hmmconvert": "libraries",
+    "hmmpress": "libraries",
 }
 
 
@@ -31,12 +32,12 @@ class _Programs(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in PROGRAMS:
             return None
-        command: click.Command = getattr(import_module(f"{__name__}.{PROGRAMS[cmd_name][0]}"), cmd_name)
+        command: click.Command = getattr(import_module(f"{__name__}.{PROGRAMS[cmd_name]}"), cmd_name)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Programs"):
-            formatter.write_dl([(name, purpose) for name, (_, purpose) in PROGRAMS.items()])
+            formatter.write_dl(list(PURPOSES.items()))
 
 
 @click.group(

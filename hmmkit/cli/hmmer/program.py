@@ -9,7 +9,6 @@ from typing import NamedTuple
 import click
 
 from hmmkit import __version__
-from hmmkit.cli.hmmer import PROGRAMS
 from hmmkit.cli.options import FILE
 
 _USUAL_THREADS = "2"
@@ -199,4 +198,4 @@ def banner_title(name: str) -> str:
     """Callers read the program's name from the first line, and HMMER's version from the second."""
     from hmmkit.io.report import title
 
-    return title(name, PROGRAMS[name][1])
+    return title(name)
