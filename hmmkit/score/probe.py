@@ -185,7 +185,7 @@ class _Search:
         span = range(domain.env_from - 1, domain.env_to)
         best = self._track_scorer(index, maximise=True).best_domains(span, self._domain_flanks[index])
         traced = self._domain(index, best[0], self._domain_bits(index, span), domain.bias) if best else domain
-        return replace(traced, env_from=domain.env_from, env_to=domain.env_to)
+        return replace(traced, env_from=domain.env_from, env_to=domain.env_to, accuracy=domain.accuracy)
 
     def _add_best_labelling(self, index: int, hit: Hit) -> None:
         """As for sequences under these settings, the bias is that of the states on one path."""

@@ -79,8 +79,10 @@ def test_relaxing_the_relation_raises_the_sum(compare):
 def test_local_matches_as_a_table_a_matrix_and_a_report(compare):
     found = records(compare("LIBRARY --local -T 12 --format jsonl"))
     assert [(row["model_a"], row["model_b"]) for row in found[:2]] == [("plain", "plain"), ("plain", "copy")]
-    assert (found[1]["a_from"], found[1]["b_to"], len(found)) == (1, 25, 6)
-    assert len(compare("LIBRARY --local --all").splitlines()) == 17
+    assert (found[1]["a_from"], found[1]["b_to"]) == (1, 25)
+    everything = records(compare("LIBRARY --local --all --format jsonl"))
+    assert len(found) < len(everything) == 16
+    assert found == [row for row in everything if row["score"] >= 12]
     assert float(compare("LIBRARY --local --format matrix").splitlines()[1].split()[4]) == found[1]["score"]
     scaled = records(compare("ONE --local -Z 400 --format jsonl"))
     assert scaled[0]["evalue"] == approx(100 * found[0]["evalue"], rel=1e-3, abs=0)
