@@ -70,6 +70,15 @@ class BuildInTurn(build_ext):
     def build_extensions(self) -> None:
         self.parallel = None
         super().build_extensions()
+        self._drop_incomplete_targets()
+
+    def _drop_incomplete_targets(self) -> None:
+        """A target that lacks one of its modules, or a portable one, would fail in mid-run."""
+        built = {each.name: Path(self.get_ext_fullpath(each.name)) for each in self.extensions}
+        failed = {name.rpartition("_")[2] for name, path in built.items() if not path.exists()}
+        for name, path in built.items():
+            if name.rpartition("_")[2] in failed or failed - set(TARGET_FLAGS):
+                path.unlink(missing_ok=True)
 
 
 setup(

@@ -88,7 +88,7 @@ class Rows:
     def mean_step(self) -> FloatArray:
         """The counts of a step from one match column to the next, on average."""
         columns = np.arange(1, len(self))
-        return self.match(self.at_match(columns - 1), columns).sum(axis=0) / max(len(columns), 1)
+        return np.asarray(self.match(self.at_match(columns - 1), columns).sum(axis=0) / max(len(columns), 1))
 
     def steps(self, inserting: FloatArray) -> FloatArray:
         """Given the rows' states when the column before each is an insertion."""
@@ -112,7 +112,7 @@ def label_prior(occupancy: FloatArray, *, is_match: bool) -> FloatArray:
     """A gap does not tell its column's label, so in a sum over labellings a row with gaps would have each
     of its paths counted many times. Such rows therefore draw the label: M as often as there are residues."""
     chance = occupancy if is_match else 1 - occupancy
-    return (1 - occupancy) * np.log(chance.clip(1e-300))
+    return np.asarray((1 - occupancy) * np.log(chance.clip(1e-300)))
 
 
 def _counts(before: FloatArray, after: FloatArray, weights: FloatArray) -> FloatArray:

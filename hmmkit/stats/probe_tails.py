@@ -81,7 +81,7 @@ def gap_discounts(tables: ScoreTables, mean_steps: FloatArray) -> FloatArray:
     """For each alignment, the bits by which its own gaps lower its chance scores."""
     costs = tables.transitions.clip(_LOWEST_SCORE).mean(axis=0)
     per_column = np.einsum("at,t->a", mean_steps[:, : len(costs)], costs[MM] - costs)
-    return _DISCOUNT_BITS * np.log1p(per_column.clip(0) / _DISCOUNT_NATS)
+    return np.asarray(_DISCOUNT_BITS * np.log1p(per_column.clip(0) / _DISCOUNT_NATS))
 
 
 def probe_tails(
