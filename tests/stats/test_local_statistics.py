@@ -32,7 +32,9 @@ def test_equal_scores_still_give_a_fit():
 def test_thresholds_invert_survival(pvalue):
     tail = Tail(-5, 0.71)
     assert gumbel_log_survival(np.array(gumbel_threshold(pvalue, tail)), tail) == approx(np.log(pvalue))
-    assert exponential_log_survival(np.array(exponential_threshold(pvalue, tail)), tail) == approx(np.log(pvalue))
+    assert exponential_log_survival(np.array(exponential_threshold(pvalue, tail)), tail) == approx(
+        np.log(pvalue)
+    )
 
 
 def test_calibration_agrees_with_hmmer(tmp_path):
@@ -49,5 +51,7 @@ def test_calibration_agrees_with_hmmer(tmp_path):
 
 def test_calibration_is_the_same_on_every_engine(compiled_engine):
     profile = random_profile(np.random.default_rng(1), 20)
-    found, wanted = (calibrate_local(profile, engine, count=30, length=40) for engine in (compiled_engine, NUMPY))
+    found, wanted = (
+        calibrate_local(profile, engine, count=30, length=40) for engine in (compiled_engine, NUMPY)
+    )
     assert np.array(found.statistics) == approx(np.array(wanted.statistics), abs=0.01)
