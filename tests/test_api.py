@@ -81,7 +81,7 @@ def test_a_model_matches_itself_locally(model):
         (lambda _: hmmkit.score_sequences("model.hmm", {}), "read_models"),
         (lambda _: hmmkit.build_model({"a": "MKVLA", "b": "MKVLAWEDF"}), "train"),
         (lambda _: hmmkit.train_model({"a": "MKVLA"}, method="ma"), "negative"),
-        (lambda model: hmmkit.align_sequences(model, {}, threads=0), "at least 1"),
+        (lambda model: hmmkit.align_sequences(model, {"a": "MKV"}, threads=0), "at least 1"),
     ],
 )
 def test_bad_input_names_its_cause(model, call, cause):

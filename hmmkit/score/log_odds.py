@@ -1,6 +1,8 @@
 """Any model's likelihoods and log-odds scores, in any mode and against any null model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +36,8 @@ class Scores(NamedTuple):
 class LogOdds:
     def __init__(self, model: Model, scoring: Scoring, engine: Engine) -> None:
         self.model, self.scoring = model, setting_for(model, scoring)
-        frequencies = null_frequencies(model, scoring)
+        self._engine = engine
+        self._frequencies = frequencies = null_frequencies(model, scoring)
         self._letter_scores = symbol_log_probabilities(model.alphabet, frequencies)
         self._scorer = (
             ModeScorer(model, scoring, engine, frequencies)
@@ -78,9 +81,33 @@ class LogOdds:
         """Each sequence's domains in a profile; a general model has none."""
         if isinstance(self._scorer, GeneralScorer):
             return [[] for _ in range(len(block))]
+        best = self._scorer.paths(block, self._flank_scores(block))
         # Where only one of several repeats may match, none is likely, and the most accurate path takes none.
-        accurate = self.scoring.algorithm == "forward" and not self.scoring.unihit
-        return self._scorer.paths(block, self._flank_scores(block), accurate=accurate)
+        if self.scoring.algorithm == "viterbi" or self.scoring.unihit:
+            return best
+        return self._realigned(block, best)
+
+    def _realigned(self, block: SequenceBlock, best: list[list[Path]]) -> list[list[Path]]:
+        """Each of Viterbi's domains by optimal accuracy. Alone it would split them, as restarts are free."""
+        assert isinstance(self.model, Profile)
+        owners, starts, pieces = [], [], []
+        for owner, paths in enumerate(best):
+            if paths:
+                cuts = cuts_between(paths)
+                owners += [owner] * len(paths)
+                starts += [0, *cuts]
+                pieces += np.split(block[owner], cuts)
+        flank_scores = self._flank_scores(block)
+        one_hit = ModeScorer(self.model, replace(self.scoring, unihit=True), self._engine, self._frequencies)
+        accurate = one_hit.paths(
+            anonymous_block(block.alphabet, pieces),
+            None if flank_scores is None else flank_scores[owners],
+            accurate=True,
+        )
+        found: list[list[Path]] = [[] for _ in best]
+        for owner, start, paths in zip(owners, starts, accurate, strict=True):
+            found[owner] += [path._replace(start=start + path.start) for path in paths]
+        return found
 
     def _loglik(self, block: SequenceBlock, under_fixed_letters: FloatArray) -> FloatArray:
         if isinstance(self._scorer, ModeScorer):
@@ -104,6 +131,11 @@ class LogOdds:
         if self.scoring.mode == "global" or self.scoring.flanks == "free":
             return np.zeros(len(block))
         return null_length_scores(block.lengths)
+
+
+def cuts_between(paths: Sequence[Path]) -> list[int]:
+    """The positions midway between one sequence's domains."""
+    return [(left.start + len(left.states) + right.start) // 2 for left, right in pairwise(paths)]
 
 
 def anonymous_block(alphabet: Alphabet, sequences: Sequence[ByteArray]) -> SequenceBlock:

@@ -1,7 +1,6 @@
 """Searching under any setting but the default: other modes, algorithms and nulls, and general models."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from hmmkit.model.profile import Profile
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.score.calibration import is_filtered, setting_for
 from hmmkit.score.domains import bias_penalty, node_odds
-from hmmkit.score.log_odds import LogOdds, Scores, anonymous_block
+from hmmkit.score.log_odds import LogOdds, Scores, anonymous_block, cuts_between
 from hmmkit.score.scanner import Floor, Query, Scanner, SearchOptions
 from hmmkit.score.sieve import Sieve
 from hmmkit.stats.significance import placements
@@ -77,7 +76,7 @@ class ModeScanner:
 
 
 class _HitFinder:
-    """A hit's domains are those of its best path: Viterbi's, or under Forward the most accurate."""
+    """A hit's domains are those of Viterbi's path; under Forward each is then aligned by optimal accuracy."""
 
     def __init__(self, model: Model, options: SearchOptions) -> None:
         self._model, self._options = model, options
@@ -130,8 +129,7 @@ class _HitFinder:
             )
         rows = [(hit.score, hit.bias, hit.log_pvalue)] * len(paths)
         if len(paths) > 1:
-            cuts = [(left.start + len(left.states) + right.start) // 2 for left, right in pairwise(paths)]
-            pieces = anonymous_block(self._model.alphabet, np.split(residues, cuts))
+            pieces = anonymous_block(self._model.alphabet, np.split(residues, cuts_between(paths)))
             biases = self._biases(np.array(compositions))
             scores = self._odds.scores(pieces).logodds - biases
             # The piece was picked from the whole target, which has that many more places for it.

@@ -73,6 +73,18 @@ def test_repeats_pass_the_filters_and_come_out_as_domains(scoring):
     assert findings.tally.passed_ungapped < findings.tally.sequences == 3
 
 
+@pytest.mark.parametrize("scoring", [Scoring("glocal"), Scoring(null="geometric")], ids=lambda each: each.key)
+def test_a_gapped_member_is_one_domain(scoring):
+    rng = np.random.default_rng(5)
+    members = (gapless_member(rng, PROFILE) for _ in range(60))
+    gapped = [np.insert(np.delete(each, [28, 29]), 12, random_residues(rng, 9)) for each in members]
+    hits = search(scoring, block_of(gapped), filters=None).hits
+    by_viterbi = search(replace(scoring, algorithm="viterbi"), block_of(gapped), filters=None).hits
+    assert [len(hit.domains) for hit in hits] == [len(hit.domains) for hit in by_viterbi]
+    assert sum(len(hit.domains) == 1 for hit in hits) > len(hits) / 2
+    assert all(0 < domain.accuracy <= 1 for hit in hits for domain in hit.domains)
+
+
 def test_unihit_takes_one_repeat():
     (hit,) = search(Scoring("glocal", unihit=True), block_of([repeats(3)])).hits
     assert [(domain.hmm_from, domain.hmm_to, domain.score) for domain in hit.domains] == [(1, 40, hit.score)]

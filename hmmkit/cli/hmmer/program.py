@@ -57,7 +57,9 @@ class Call:
 
     def integer(self, flag: str, default: str, least: int = 0) -> int:
         try:
-            return int(click.IntRange(least).convert(self.given.get(flag, default), None, None))
+            return click.IntRange(least).convert(
+                click.INT.convert(self.given.get(flag, default), None, None), None, None
+            )
         except click.BadParameter as error:
             raise click.BadParameter(error.message, param_hint=flag) from None
 
