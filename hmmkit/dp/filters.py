@@ -19,7 +19,7 @@ _BIASED_RUNS_PER_MODEL = 8
 def viterbi_filter(
     tables: ScoreTables, targets: Stretches, engine: Engine, enough: FloatArray | float = np.inf
 ) -> FloatArray:
-    """Local multi-hit Viterbi. Kernels round to 1/500 bit, and may give inf past `enough`."""
+    """Local multi-hit Viterbi. Kernels round to 1/500 bit, and may give inf past `enough` or 50 bits."""
     if not engine.is_compiled:
         flanks = plan7_flanks(targets.lengths, multihit=True)
         flanks[:, LOOP] = 0

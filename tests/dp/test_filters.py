@@ -84,9 +84,11 @@ def test_filters_agree_with_numpy(compiled_engine, nodes):
     assert composition.scores(targets, compiled_engine) == approx(composition.scores(targets, NUMPY))
 
     wanted, found = viterbi_filter(tables, targets, NUMPY), viterbi_filter(tables, targets, compiled_engine)
-    assert found == approx(wanted, abs=0.03)
+    saturated = np.isinf(found)
+    assert found[~saturated] == approx(wanted[~saturated], abs=0.02)
+    assert (wanted[saturated] > 30).all()
     for margin in -0.05, 0.05:
-        enough = wanted + margin
+        enough = np.minimum(wanted, 20) + margin
         assert np.array_equal(
             viterbi_filter(tables, targets, compiled_engine, enough) >= enough, wanted >= enough
         )

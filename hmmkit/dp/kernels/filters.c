@@ -1,42 +1,25 @@
-/* The Viterbi filter: the twin of the plain path of viterbi_filter in dp/filters.py.
- *
- * It works in saturating words, striped as in striped.h. Each insert and delete cell is kept with its way into the
- * next match state already added, less MM, and MM is added to that state's emissions instead. That leaves four
- * transitions of the seven to add:
- *
- *     M(i,k) = max(X(i-1,k-1), entry(k)) + e(k)         X(i,k) = max(M(i,k), I(i,k), D(i,k))
- *     I(i+1,k) = max(M(i,k) + open_insert, I(i,k) + extend_insert), and D(i,k+1) likewise
- *
- * Cells are relative to B, so they are all lowered when a domain raises it. Loads limit the speed, so two targets
- * go side by side and share those of the transitions. */
+/* The Viterbi filter: the twin of the plain path of viterbi_filter in dp/filters.py. */
 #include "targets.h"
 #include "vector.h"
 
-enum { SIDES = 2 };
-
+/* The Viterbi filter works in saturating words, striped as in striped.h. Each insert and delete cell is kept
+ * with its way into the next match state already added, less MM, and MM is added to that state's emissions
+ * instead. That leaves four transitions of the seven to add:
+ *
+ *     M(i,k) = max(X(i-1,k-1), entry(k)) + e(k)         X(i,k) = max(M(i,k), I(i,k), D(i,k))
+ *     I(i+1,k) = max(M(i,k) + open_insert, I(i,k) + extend_insert), and D(i,k+1) likewise */
 typedef struct {
     Words entry, open_insert, extend_insert, open_delete, extend_delete;
-    struct {
-        Words any, insert; /* X(i,k) and I(i+1,k) */
-    } row[SIDES];
+    Words any, insert; /* the row: X(i,k) and I(i+1,k) */
 } Node;
 
 typedef struct {
     int vectors;
     Node *nodes;
     Words *match;
-    Words *futile_delete; /* a delete cell no higher than this never beats a later node's entry */
+    Words *first_entry;  /* `entry`, before any domain has raised it */
+    Words *futile_delete; /* a delete cell no higher than this never beats a later node's first_entry */
 } Filter;
-
-/* A target under way. */
-typedef struct {
-    Py_ssize_t index;
-    const uint8_t *next, *end;
-    Words best, notable; /* `best` needs attention once it is past `notable` */
-    int restart;         /* what each domain after the first costs */
-    double raised;       /* how far B has risen */
-    double enough;
-} Side;
 
 static const double UNITS_PER_NAT = 500 / 0.6931471805599453;
 static const double LEAST_INTO_MATCH = -10; /* nats; these are subtracted, so they must stay finite */
@@ -72,7 +55,7 @@ static void prepare(Filter *filter, const Tables *tables)
         set_lane(&node->extend_insert, lane, t[II]);
         set_lane(&node->open_delete, lane, t[MD] + delete_shift(tables, k + 1));
         set_lane(&node->extend_delete, lane, extend_delete);
-        set_lane(&node->entry, lane, entry);
+        set_lane(&filter->first_entry[q], lane, entry);
         futile = fmin(next_entry, futile - extend_delete);
         set_lane(&filter->futile_delete[q], lane, futile);
         if (k < nodes) next_entry = entry;
@@ -81,115 +64,69 @@ static void prepare(Filter *filter, const Tables *tables)
     }
 }
 
-INLINE int largest_word(Words v)
+static int largest_word(Words v)
 {
     int16_t each[WORD_LANES], top = INT16_MIN;
     memcpy(each, &v, sizeof v);
-#pragma GCC unroll 1 /* so that it is vectorised instead */
     for (int z = 0; z < WORD_LANES; z++) top = each[z] > top ? each[z] : top;
     return top;
 }
 
 /* Follows the deletes that leave each lane into the next, for as long as they can matter. */
-INLINE void carry_deletes(const Filter *filter, int side, Words delete)
+INLINE void carry_deletes(const Filter *filter, Words delete, Words rise)
 {
-    for (int lane = 1; lane < WORD_LANES; lane++, delete = words_shift_up(delete, words_splat(INT16_MIN)))
+    for (int lane = 1; lane < WORD_LANES; lane++) {
+        delete = words_shift_up(delete, words_splat(INT16_MIN));
         for (int q = 0; q < filter->vectors; q++) {
-            if (!words_any_greater(delete, filter->futile_delete[q])) return;
-            Node *node = &filter->nodes[q];
-            node->row[side].any = words_max(node->row[side].any, delete);
-            delete = words_add(delete, node->extend_delete);
+            if (!words_any_greater(delete, words_add(filter->futile_delete[q], rise))) return;
+            filter->nodes[q].any = words_max(filter->nodes[q].any, delete);
+            delete = words_add(delete, filter->nodes[q].extend_delete);
         }
-}
-
-/* Ends the target if it has scored enough. Otherwise its best alignment is now a better way into B. */
-static void attend(const Filter *filter, Side *sides, int side)
-{
-    Side *target = &sides[side];
-    int top = largest_word(target->best), rise = top - target->restart;
-    if (target->raised + top > target->enough) {
-        target->raised = INFINITY;
-        target->next = target->end;
-    } else if (rise > 0) {
-        Words lower = words_splat((int16_t)-rise);
-        for (Node *node = filter->nodes; node < filter->nodes + filter->vectors; node++) {
-            node->row[side].any = words_add(node->row[side].any, lower);
-            node->row[side].insert = words_add(node->row[side].insert, lower);
-        }
-        target->best = words_add(target->best, lower);
-        target->raised += rise;
     }
 }
 
-/* Takes the sides from `first` to `last` through their rows, until one of them ends. */
-INLINE void advance(const Filter *filter, Side *sides, const int first, const int last)
+/* The best sum of local alignments, each after the first costing `restart`; INT16_MAX once it is past `enough`. */
+static int best_alignments(const Filter *filter, const uint8_t *codes, int64_t length, int16_t restart, int16_t enough)
 {
-#define EACH_SIDE _Pragma("GCC unroll 2") for (int s = first; s <= last; s++)
+    const int vectors = filter->vectors;
     const Words none = words_splat(INT16_MIN);
-    const size_t vectors = filter->vectors;
     Node *const nodes = filter->nodes, *const past_last = nodes + vectors;
-    while (sides[first].next < sides[first].end && sides[last].next < sides[last].end) {
-        const Words *emissions[SIDES];
-        Words diagonal[SIDES], delete[SIDES], best[SIDES];
-        EACH_SIDE {
-            emissions[s] = filter->match + *sides[s].next++ * vectors;
-            diagonal[s] = words_shift_up(past_last[-1].row[s].any, none), delete[s] = none, best[s] = sides[s].best;
+    const Words *const all_match = filter->match;
+    Words best = none, rise = words_splat(0), notable = words_splat(restart < enough ? restart : enough);
+    for (int q = 0; q < vectors; q++) nodes[q].entry = filter->first_entry[q], nodes[q].any = nodes[q].insert = none;
+    for (int64_t i = 0; i < length; i++) {
+        const Words *emission = all_match + codes[i] * vectors;
+        Words diagonal = words_shift_up(past_last[-1].any, none), delete = none;
+#pragma GCC unroll 2
+        for (Node *node = nodes; node < past_last; node++) {
+            Words match = words_add(words_max(diagonal, node->entry), *emission++), insert = node->insert;
+            KEEP_IN_REGISTER(insert);
+            diagonal = node->any;
+            best = words_max(best, match);
+            node->any = words_max(words_max(match, insert), delete);
+            node->insert = words_max(words_add(match, node->open_insert), words_add(insert, node->extend_insert));
+            delete = words_max(words_add(match, node->open_delete), words_add(delete, node->extend_delete));
         }
-        size_t q = 0;
-        for (Node *node = nodes; node < past_last; node++, q++) {
-            Words entry = node->entry, open_insert = node->open_insert, extend_insert = node->extend_insert;
-            Words open_delete = node->open_delete, extend_delete = node->extend_delete;
-            KEEP_IN_REGISTER(entry); KEEP_IN_REGISTER(open_insert); KEEP_IN_REGISTER(extend_insert);
-            KEEP_IN_REGISTER(open_delete); KEEP_IN_REGISTER(extend_delete);
-            EACH_SIDE {
-                Words match = words_add(words_max(diagonal[s], entry), emissions[s][q]), insert = node->row[s].insert;
-                KEEP_IN_REGISTER(insert);
-                diagonal[s] = node->row[s].any;
-                best[s] = words_max(best[s], match);
-                node->row[s].any = words_max(words_max(match, insert), delete[s]);
-                node->row[s].insert = words_max(words_add(match, open_insert), words_add(insert, extend_insert));
-                delete[s] = words_max(words_add(match, open_delete), words_add(delete[s], extend_delete));
-            }
+        if (words_any_greater(best, notable)) {
+            int top = largest_word(best);
+            if (top > enough || top == INT16_MAX) return INT16_MAX;
+            notable = words_splat((int16_t)top);
+            rise = words_splat((int16_t)(top - restart));
+            for (int q = 0; q < vectors; q++) nodes[q].entry = words_add(filter->first_entry[q], rise);
         }
-        EACH_SIDE {
-            sides[s].best = best[s];
-            carry_deletes(filter, s, words_shift_up(delete[s], none));
-            if (words_any_greater(best[s], sides[s].notable)) attend(filter, sides, s);
-        }
+        carry_deletes(filter, delete, rise);
     }
+    return largest_word(best);
 }
 
-static void begin_target(const Filter *filter, Side *sides, int side, const Stretches *targets, Py_ssize_t index,
-                         double restart, double enough)
-{
-    const Words none = words_splat(INT16_MIN);
-    const uint8_t *codes = targets->codes + targets->starts[index];
-    sides[side] = (Side){index, codes, codes + targets->lengths[index], none,
-                         .notable = words_splat(to_word(fmin(restart, enough))),
-                         .restart = to_word(restart), .enough = enough * UNITS_PER_NAT};
-    for (int q = 0; q < filter->vectors; q++) filter->nodes[q].row[side].any = filter->nodes[q].row[side].insert = none;
-}
-
-/* For each target, the best sum of local alignments; inf once it is past `enough`. */
 static void viterbi(Filter *filter, const Tables *tables, const Stretches *targets, const double *restarts,
                     const double *enough, double *scores)
 {
     prepare(filter, tables);
-    Side sides[SIDES] = {{.index = -1}, {.index = -1}};
-    for (Py_ssize_t next = 0; next < targets->count || sides[0].index >= 0 || sides[1].index >= 0;) {
-        for (int s = 0; s < SIDES && next < targets->count; s++)
-            if (sides[s].index < 0) {
-                begin_target(filter, sides, s, targets, next, fmax(restarts[next], 0), enough[next]);
-                next++;
-            }
-        if (sides[0].index < 0) advance(filter, sides, 1, 1);
-        else if (sides[1].index < 0) advance(filter, sides, 0, 0);
-        else advance(filter, sides, 0, 1);
-        for (Side *side = sides; side < sides + SIDES; side++)
-            if (side->index >= 0 && side->next == side->end) {
-                scores[side->index] = (side->raised + largest_word(side->best)) / UNITS_PER_NAT;
-                side->index = -1;
-            }
+    for (Py_ssize_t s = 0; s < targets->count; s++) {
+        int16_t restart = to_word(fmax(restarts[s], 0));
+        int best = best_alignments(filter, targets->codes + targets->starts[s], targets->lengths[s], restart, to_word(enough[s]));
+        scores[s] = best == INT16_MAX ? INFINITY : best / UNITS_PER_NAT;
     }
 }
 
@@ -204,6 +141,7 @@ BINDING(viterbi)
     Filter filter = {.vectors = (tables.nodes - 1) / WORD_LANES + 1};
     filter.nodes = scratch(&call, filter.vectors * sizeof(Node));
     filter.match = scratch(&call, tables.symbols * (filter.vectors * sizeof(Words)));
+    filter.first_entry = scratch(&call, filter.vectors * sizeof(Words));
     filter.futile_delete = scratch(&call, filter.vectors * sizeof(Words));
     if (ready(&call)) WITHOUT_GIL(viterbi(&filter, &tables, &targets, restarts, enough, scores));
     return end_call(&call);
