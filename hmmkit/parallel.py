@@ -3,6 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
 from typing import TypeAlias, TypeVar
 
 Item = TypeVar("Item")
@@ -28,7 +29,11 @@ def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 0
 ) -> Iterator[Result]:
     """Like `map`, on threads. Only a few items, or `ahead`, are taken early, so memory is bounded."""
-    if threads <= 1:
+    remaining = iter(items)
+    firsts = list(islice(remaining, 2 if threads > 1 else 0))
+    items, is_shared = chain(iter(firsts), remaining), len(firsts) > 1
+    del firsts  # so that the stream's first items are freed like the rest
+    if not is_shared:  # a lone item is not worth the import of a thread pool
         yield from map(function, items)
         return
     from concurrent.futures import Future, ThreadPoolExecutor

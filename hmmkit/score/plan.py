@@ -25,7 +25,7 @@ from hmmkit.stats.significance import sigma_threshold
 
 _FEW_MODELS = 16
 # Each model has a fixed cost for each block. With few, smaller blocks let reading overlap with searching.
-_BLOCK_RESIDUES_FOR_FEW, _BLOCK_RESIDUES_FOR_MANY = 2_000_000, 8_000_000
+_BLOCK_RESIDUES_FOR_FEW, _BLOCK_RESIDUES_FOR_MANY = 4_000_000, 8_000_000
 _SLOWDOWN_WITHOUT_FILTERS = 16
 
 
