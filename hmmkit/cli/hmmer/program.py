@@ -4,7 +4,7 @@ import os
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import click
 
@@ -56,10 +56,9 @@ class Call:
         return self.given.get(flag)
 
     def integer(self, flag: str, default: str, least: int = 0) -> int:
+        text: Any = self.given.get(flag, default)  # click takes text, whatever its annotations say
         try:
-            return click.IntRange(least).convert(
-                click.INT.convert(self.given.get(flag, default), None, None), None, None
-            )
+            return int(click.IntRange(least).convert(text, None, None))
         except click.BadParameter as error:
             raise click.BadParameter(error.message, param_hint=flag) from None
 
