@@ -1,11 +1,13 @@
 """The default search, which is hmmsearch's: filters, Forward, domains and significance."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from hmmkit.arrays import LN2, IntArray, take_runs
+from hmmkit.dp.engine import Engine
 from hmmkit.dp.scorer import Boundaries, Scorer, make_scorer
 from hmmkit.dp.tables import Stretches, Targets, null_length_scores, plan7_flanks
 from hmmkit.dp.ungapped import plan_packs
@@ -13,9 +15,10 @@ from hmmkit.model.hits import Findings, Hit
 from hmmkit.model.profile import Profile
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.score.domains import DomainFinder
-from hmmkit.score.scanner import Floor, Query, Scanner, SearchOptions
+from hmmkit.score.scanner import Filters, Floor, Query, Scanner, SearchOptions
 from hmmkit.score.sieve import PreparedProfile, Sieve, Survivors
 from hmmkit.stats.extreme_values import exponential_log_survival, exponential_threshold
+from hmmkit.stats.significance import placements
 
 _NODES_WITH_KEPT_TABLES = 400_000
 _RESIDUES_AT_ONCE = 500_000  # bounds the arrays that hold a value for each residue
@@ -25,16 +28,24 @@ def local_scanners(
     profiles: Sequence[Profile], queries: Sequence[Query], options: SearchOptions
 ) -> list[Scanner]:
     """The profiles must have their `statistics`."""
-    lengths = [profile.length for profile in profiles]
-    keep_tables = sum(lengths) <= _NODES_WITH_KEPT_TABLES
-    filters = None if options.keep_all else options.filters
+    keep_tables = sum(profile.length for profile in profiles) <= _NODES_WITH_KEPT_TABLES
+    return packed_scanners(profiles, queries, options, partial(Sieve, keep_tables=keep_tables))
+
+
+def packed_scanners(
+    profiles: Sequence[Profile],
+    queries: Sequence[Query],
+    options: SearchOptions,
+    make_sieve: Callable[[Sequence[Profile], Filters | None, Engine], Sieve],
+) -> list[Scanner]:
+    """One for each pack of the ungapped filter."""
     return [
         LocalScanner(
-            Sieve([profiles[number] for number in pack], filters, options.engine, keep_tables=keep_tables),
+            make_sieve([profiles[number] for number in pack], options.filters_in_force, options.engine),
             [queries[number] for number in pack],
             options,
         )
-        for pack in plan_packs(lengths, options.engine)
+        for pack in plan_packs([profile.length for profile in profiles], options.engine)
     ]
 
 
@@ -48,7 +59,7 @@ class LocalScanner:
         for query, survivors in zip(self._queries, self._sieve.sift(everything), strict=True):
             tally = survivors.tally
             tally.sequences, tally.residues = len(block), int(block.offsets[-1] - block.offsets[0])
-            tally.placements = tally.residues + len(block) * survivors.model.profile.length
+            tally.placements = placements("local", survivors.model.profile.length, block.lengths)
             hits = [hit for part in _parts(survivors, block) for hit in self._hits(part, block, query.floor)]
             if self._options.keep_all:
                 hits += [
@@ -61,8 +72,7 @@ class LocalScanner:
         model, chosen, options = survivors.model, survivors.chosen, self._options
         tail, lengths = model.statistics.forward, block.lengths[chosen]
         targets = Targets(block.residues, block.starts[chosen], lengths, plan7_flanks(lengths, multihit=True))
-        filtered = options.filters is not None and not options.keep_all
-        pvalue = options.filters.forward if options.filters and filtered else 1
+        pvalue = options.filters_in_force.forward if options.filters_in_force else 1
         to_pass = survivors.nulls + exponential_threshold(pvalue, tail) * LN2
         least = (
             -math.inf

@@ -51,6 +51,10 @@ class SearchOptions:
     keep_residues: bool = False
     seed: int = 42
 
+    @property
+    def filters_in_force(self) -> Filters | None:
+        return None if self.keep_all else self.filters
+
 
 class Query(NamedTuple):
     """A model's place among those of the search, and the least that its hits need."""

@@ -6,10 +6,9 @@ from functools import cached_property
 from hmmkit.dp.distant import distant_tables
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.tables import ScoreTables, Stretches
-from hmmkit.dp.ungapped import plan_packs
 from hmmkit.model.profile import Profile
 from hmmkit.model.scoring import Scoring
-from hmmkit.score.pipeline import LocalScanner
+from hmmkit.score.pipeline import packed_scanners
 from hmmkit.score.scanner import Filters, Query, Scanner, SearchOptions
 from hmmkit.score.sieve import PreparedProfile, Sieve, Survivors
 from hmmkit.stats.fits import exponential_tail
@@ -20,15 +19,7 @@ FILTERS = Filters(ungapped=0.05, viterbi=0.01, forward=1e-4)
 def sensitive_scanners(
     profiles: Sequence[Profile], queries: Sequence[Query], options: SearchOptions
 ) -> list[Scanner]:
-    filters = None if options.keep_all else options.filters
-    return [
-        LocalScanner(
-            _DistantSieve([profiles[number] for number in pack], filters, options.engine),
-            [queries[number] for number in pack],
-            options,
-        )
-        for pack in plan_packs([profile.length for profile in profiles], options.engine)
-    ]
+    return packed_scanners(profiles, queries, options, _DistantSieve)
 
 
 class _DistantProfile(PreparedProfile):
