@@ -31,6 +31,9 @@ typedef struct {
     bool failed;
 } Call;
 
+static inline int64_t lesser(int64_t a, int64_t b) { return a < b ? a : b; }
+static inline int64_t greater(int64_t a, int64_t b) { return a > b ? a : b; }
+
 static inline Call begin_call(PyObject *args) { return (Call){.args = args}; }
 
 static inline bool require(Call *call, bool holds, const char *what)

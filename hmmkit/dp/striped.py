@@ -1,10 +1,11 @@
 """The compiled engines' `Scorer`.
 
-Sums run in scaled floats where they can. The kernels give NaN for a target whose paths do not fit a
-float's range, and it is then run again on logarithms, which is slower but always right.
+Sums run by the fastest method that suits the tables. A kernel gives NaN for a target whose paths do not
+fit its range, and that target is run again by the next. The last works on logarithms, and is always right.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,13 +17,15 @@ from hmmkit.dp.scorer import Boundaries, Counts, Decoding, Samples, path_generat
 from hmmkit.dp.tables import AGAIN, LOOP, ScoreTables, Targets
 from hmmkit.model.profile import MD, MM
 
-_SCALED, _LOG_SUM, _LOG_MAX = range(3)
+_SCALED, _LOG_SUM, _LOG_MAX, _LOCAL = range(4)
+"""The rings of kernels/semiring.h, and the scaled floats of kernels/local.h."""
 
 # In nats. Past this, the paths that have yet to begin underflow beside a strong domain. Where many
 # hits are allowed that loses nothing, since those that go on from the strong domain are far better.
 _SAFE_UNIHIT_SCORE = 35
 
 _LEAST_SCALED = -40 * LN2
+_LEAST_ORDINARY_TRANSITION, _LEAST_ORDINARY_ENTRY = -20 * LN2, -32 * LN2
 
 
 class _Scores(NamedTuple):
@@ -41,6 +44,8 @@ class StripedScorer:
     def _run(self, source: str, kernel: str, ring: int, targets: Targets, *rest: object) -> Any:
         letters = targets.residues.shape[1] if targets.residues.ndim == 2 else 0
         flanks = doubles(targets.flanks), doubles(targets.flank_scores)
+        if ring == _LOCAL:
+            source, ring = "local_paths" if source == "paths" else "local_boundaries", _SCALED
         function = getattr(self._engine.kernels(source), kernel)
         return function(ring, *self._table_arguments, letters, *stretch_arguments(targets), *flanks, *rest)
 
@@ -50,17 +55,19 @@ class StripedScorer:
         return scores
 
     def forward(self, targets: Targets) -> FloatArray:
+        if self._is_ordinary(targets, multihit=True):
+            return self._in_turn(self._checked_scores, targets, is_ordinary=True).scores
         if not (
             self._tables.is_local and self._can_scale(targets) and np.isfinite(targets.flanks[:, LOOP]).all()
         ):
             # Only Backward can tell whether scaled floats sufficed. It is still cheaper than logarithms.
-            return self._in_either_range(self._checked_scores, targets).scores
+            return self._in_turn(self._checked_scores, targets).scores
         scores = self._scores(_SCALED, targets)
         doubtful = ~np.isfinite(scores) | (
             np.isneginf(targets.flanks[:, AGAIN]) & (scores > _SAFE_UNIHIT_SCORE)
         )
         if doubtful.any():
-            scores[doubtful] = self._in_either_range(self._checked_scores, targets.take(doubtful)).scores
+            scores[doubtful] = self._in_turn(self._checked_scores, targets.take(doubtful)).scores
         return scores
 
     def _checked_scores(self, ring: int, targets: Targets) -> _Scores:
@@ -69,6 +76,23 @@ class StripedScorer:
         scores = np.empty(len(targets))
         self._run("scores", "boundaries", ring, targets, None, scores, None)
         return _Scores(scores)
+
+    @cached_property
+    def _has_ordinary_tables(self) -> bool:
+        tables = self._tables
+        return bool(
+            tables.is_local
+            and tables.insert is None
+            and tables.transitions[:-1].min(initial=0) > _LEAST_ORDINARY_TRANSITION
+            and min(tables.entry.min(), tables.exit.min()) > _LEAST_ORDINARY_ENTRY
+        )
+
+    def _is_ordinary(self, targets: Targets, *, multihit: bool) -> bool:
+        """Whether no step is forbidden or nearly so, and only match states score residues."""
+        if not self._has_ordinary_tables or targets.residues.ndim > 1 or targets.flank_scores is not None:
+            return False
+        allowed = targets.flanks > _LEAST_ORDINARY_ENTRY
+        return bool((allowed == (True, True, multihit, True)).all())
 
     def _can_scale(self, targets: Targets) -> bool:
         """Scaled kernels raise MM and MD to 2^-40, which is harmless if a path can restart for less."""
@@ -82,14 +106,18 @@ class StripedScorer:
     def viterbi(self, targets: Targets) -> FloatArray:
         return self._scores(_LOG_MAX, targets)
 
-    def _in_either_range(self, run: Callable[[int, Targets], Result], targets: Targets) -> Result:
-        if not self._can_scale(targets):
-            return run(_LOG_SUM, targets)
-        found = run(_SCALED, targets)
-        failed = np.isnan(found.scores)
-        if failed.any():
+    def _in_turn(
+        self, run: Callable[[int, Targets], Result], targets: Targets, *, is_ordinary: bool = False
+    ) -> Result:
+        rings = [_LOCAL, _SCALED] if is_ordinary else [_SCALED] if self._can_scale(targets) else []
+        first, *fallbacks = *rings, _LOG_SUM
+        found = run(first, targets)
+        for ring in fallbacks:
+            failed = np.isnan(found.scores)
+            if not failed.any():
+                break
             residues = concatenated_ranges(targets.offsets[:-1][failed], targets.lengths[failed])
-            again = run(_LOG_SUM, targets.take(failed))
+            again = run(ring, targets.take(failed))
             for name in found._fields:
                 places = failed if name in ("scores", "match_usage") else residues
                 getattr(found, name)[places] = getattr(again, name)
@@ -103,7 +131,7 @@ class StripedScorer:
             )
             return found
 
-        return self._in_either_range(run, targets)
+        return self._in_turn(run, targets, is_ordinary=self._is_ordinary(targets, multihit=True))
 
     def best_paths(self, targets: Targets) -> Decoding:
         found = Decoding.zeros(targets)
@@ -119,7 +147,7 @@ class StripedScorer:
             self._run("paths", "accurate_paths", ring, chosen, *found)
             return found
 
-        return self._in_either_range(run, targets)
+        return self._in_turn(run, targets, is_ordinary=self._is_ordinary(targets, multihit=False))
 
     def expected_counts(self, targets: Targets, weights: FloatArray) -> Counts:
         counts, ring = Counts.zeros(self._tables, targets), _SCALED if self._can_scale(targets) else _LOG_SUM

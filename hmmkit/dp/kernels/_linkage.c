@@ -5,18 +5,15 @@ typedef struct {
     int64_t first, last, first_node, last_node;
 } Segment;
 
-static inline int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
-static inline int64_t most(int64_t a, int64_t b) { return a > b ? a : b; }
-
 static bool are_linked(const Segment *a, const Segment *b, double overlap, int64_t drift)
 {
     if (llabs((a->first - a->first_node) - (b->first - b->first_node)) > drift &&
         llabs((a->last - a->last_node) - (b->last - b->last_node)) > drift)
         return false;
-    double residues = least(a->last, b->last) - most(a->first, b->first) + 1;
-    double nodes = least(a->last_node, b->last_node) - most(a->first_node, b->first_node);
-    return residues / (least(a->last - a->first, b->last - b->first) + 1) >= overlap &&
-           nodes / (least(a->last_node - a->first_node, b->last_node - b->first_node) + 1) >= overlap;
+    double residues = lesser(a->last, b->last) - greater(a->first, b->first) + 1;
+    double nodes = lesser(a->last_node, b->last_node) - greater(a->first_node, b->first_node);
+    return residues / (lesser(a->last - a->first, b->last - b->first) + 1) >= overlap &&
+           nodes / (lesser(a->last_node - a->first_node, b->last_node - b->first_node) + 1) >= overlap;
 }
 
 /* Grows each cluster from its first segment. `next` lists the segments that are still in none, in order. */

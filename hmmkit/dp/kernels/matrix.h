@@ -2,6 +2,7 @@
  * The twin of Matrix in dp/plain_rows.py. */
 #pragma once
 
+#include "batch.h"
 #include "rows.h"
 
 enum { BLOCK_BYTES = 48 << 20 };
@@ -110,25 +111,4 @@ static inline void start_forward(Matrix *matrix, const Target *target)
 static inline void start_backward(Matrix *matrix, const Target *target)
 {
     last_row(matrix->model, target->flanks, restart(matrix, target));
-}
-
-/* The first arguments of every kernel that runs these recurrences. */
-typedef struct {
-    Tables tables;
-    Model model;
-    Targets targets;
-    Py_ssize_t count, longest, total_length;
-} Batch;
-
-static inline Batch take_batch(Call *call, Semiring least, Semiring most)
-{
-    Semiring ring = (Semiring)take_integer(call, least, most);
-    Batch batch = {.tables = take_tables(call)};
-    batch.model = allocate_model(call, &batch.tables, ring);
-    batch.targets = take_targets(call, &batch.tables);
-    batch.model.mix_scores = batch.tables.mix_scores && batch.targets.stretches.letters;
-    batch.count = batch.targets.stretches.count;
-    batch.longest = batch.targets.stretches.longest;
-    batch.total_length = batch.targets.stretches.total_length;
-    return batch;
 }

@@ -1,13 +1,6 @@
 /* The best path and the most accurate path through each target. */
 #include "traceback.h"
 
-typedef struct {
-    double *scores;
-    int32_t *states;
-    uint8_t *begins;
-    float *posteriors, *match_usage;
-} Decoding;
-
 static Place best_exit(const Model *model, const Row *row)
 {
     Floats exits = exits_by_lane(LOG_MAX, model, row);
@@ -65,19 +58,11 @@ static void best_paths(Batch *batch, Matrix *rows, Decoding found)
     }
 }
 
-static Decoding take_decoding(Call *call, Batch *batch)
-{
-    Decoding found = {.scores = take_output(call, FLOAT64, &batch->count)};
-    found.states = take_output(call, INT32, &batch->total_length);
-    found.begins = take_output(call, UINT8, &batch->total_length);
-    return found;
-}
-
 BINDING(best_paths)
 {
     Call call = begin_call(args);
     Batch batch = take_batch(&call, LOG_MAX, LOG_MAX);
-    Decoding found = take_decoding(&call, &batch);
+    Decoding found = take_decoding(&call, &batch, false);
     Matrix rows = allocate_matrix(&call, &batch.model, batch.longest, READ_ANY_WAY, forward_step);
     if (ready(&call)) RUN_KERNEL(best_paths(&batch, &rows, found));
     return end_call(&call);
@@ -134,7 +119,7 @@ static void permit(Model *permitted, const Tables *tables)
         for (int kind = 0; kind <= EXIT; kind++)
             for (int z = 0; z < FLOAT_LANES; z++)
                 if (permitted->node[q][kind][z] > -INFINITY) permitted->node[q][kind][z] = 0;
-    link_lanes(permitted);
+    link_deletes(permitted);
 }
 
 /* A cell of the accuracy matrix exceeds the best way into it by its posterior, so that need not be stored. */
@@ -159,10 +144,7 @@ static void read_posteriors(Accuracy *accuracy, Decoding found)
         found.posteriors[i] = found.states[i] ? posterior_of(&accuracy->rows, i + 1, found.states[i])
                                               : (float)accuracy->flank_posteriors[i][in_last_flank ? 2 : i > first];
     }
-    for (int node = 0; node < accuracy->permitted.nodes; node++) {
-        Place at = place_of(&accuracy->permitted, node);
-        found.match_usage[node] = accuracy->usage[at.q][at.lane];
-    }
+    unstripe(&accuracy->permitted, accuracy->usage, found.match_usage);
 }
 
 /* Returns the score. The arrays of `found` are the target's own. */
@@ -207,9 +189,7 @@ BINDING(accurate_paths)
 {
     Call call = begin_call(args);
     Batch batch = take_batch(&call, SCALED, LOG_SUM);
-    Decoding found = take_decoding(&call, &batch);
-    found.posteriors = take_output(&call, FLOAT32, &batch.total_length);
-    found.match_usage = take_output(&call, FLOAT32, SIZE(batch.count * batch.model.nodes));
+    Decoding found = take_decoding(&call, &batch, true);
     Accuracy accuracy = {.permitted = allocate_model(&call, &batch.tables, LOG_MAX)};
     accuracy.rows = allocate_matrix(&call, &accuracy.permitted, batch.longest, READ_ANY_WAY, accuracy_step);
     accuracy.forward = allocate_matrix(&call, &batch.model, batch.longest, READ_ASCENDING, forward_step);

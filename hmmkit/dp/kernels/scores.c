@@ -34,10 +34,6 @@ BINDING(scores)
     return end_call(&call);
 }
 
-typedef struct {
-    double *scores, *begin, *end, *inside;
-} Boundaries;
-
 /* Returns the score. The three arrays are the target's own, or NULL if only the score is wanted. */
 INLINE double locate(Semiring ring, const Model *model, const Target *target, Row *row, Specials *forward, double floor,
                      Boundaries found)
@@ -93,12 +89,7 @@ BINDING(boundaries)
     Call call = begin_call(args);
     Batch batch = take_batch(&call, SCALED, LOG_SUM);
     const double *floors = take_none(&call) ? NULL : take_input(&call, FLOAT64, &batch.count);
-    Boundaries found = {.scores = take_output(&call, FLOAT64, &batch.count)};
-    if (!take_none(&call)) {
-        found.begin = take_output(&call, FLOAT64, &batch.total_length);
-        found.end = take_output(&call, FLOAT64, &batch.total_length);
-        found.inside = take_output(&call, FLOAT64, &batch.total_length);
-    }
+    Boundaries found = take_boundaries(&call, &batch);
     Row *row = scratch(&call, row_bytes(&batch.model));
     Specials *forward = scratch(&call, (batch.longest + 1) * sizeof(Specials));
     if (ready(&call)) RUN_KERNEL(boundaries(&batch, row, forward, floors, found));

@@ -88,22 +88,27 @@ INLINE Floats within_reach(Floats bits)
     return bits;
 }
 
-static inline void link_lanes(Model *model)
+/* `whole_lanes` is the weight of deleting all of each lane's nodes. */
+static inline void link_lanes(Semiring ring, Floats whole_lanes, Floats *to_higher, Floats *to_lower)
 {
-    Semiring ring = model->ring;
-    Floats reach = floats_splat((float)one(ring));
-    for (int q = 0; q < model->vectors; q++) {
-        model->node[q][REACH] = reach;
-        reach = product(ring, reach, model->node[q][DD]);
-    }
-    for (int z = 0; z < FLOAT_LANES; z++) model->to_higher[z] = model->to_lower[z] = zeros(ring);
+    for (int z = 0; z < FLOAT_LANES; z++) to_higher[z] = to_lower[z] = zeros(ring);
     for (int low = 0; low < FLOAT_LANES; low++) {
         double between = one(ring);
         for (int high = low + 1; high < FLOAT_LANES; high++) {
-            model->to_higher[low][high] = model->to_lower[high][low] = (float)between;
-            between = times(ring, between, reach[high]);
+            to_higher[low][high] = to_lower[high][low] = (float)between;
+            between = times(ring, between, whole_lanes[high]);
         }
     }
+}
+
+static inline void link_deletes(Model *model)
+{
+    Floats reach = floats_splat((float)one(model->ring));
+    for (int q = 0; q < model->vectors; q++) {
+        model->node[q][REACH] = reach;
+        reach = product(model->ring, reach, model->node[q][DD]);
+    }
+    link_lanes(model->ring, reach, model->to_higher, model->to_lower);
 }
 
 /* Makes MM, MI and MD 1, and leaves the weight of every path as it was, so that SCALED rows need not load
@@ -138,7 +143,7 @@ static inline void stripe_transitions(Model *model, const Tables *tables)
             t[kind] = floats_exp2(kind < TRANSITIONS ? t[kind] : within_reach(t[kind]));
     }
     if (model->ring == SCALED) regauge(model);
-    link_lanes(model);
+    link_deletes(model);
 }
 
 /* Turns a row of match or insert scores from bits into what the ring's rows multiply by. */
@@ -162,6 +167,12 @@ static inline void stripe(Model *model, const Tables *tables)
     stripe_transitions(model, tables);
     stripe_emissions(model, true, tables->match, tables->symbols);
     if (tables->insert) stripe_emissions(model, false, tables->insert, tables->symbols);
+}
+
+static inline void unstripe(const Model *model, const Floats *row, float *by_node)
+{
+    for (int z = 0, node = 0; z < FLOAT_LANES; z++)
+        for (int q = 0; q < model->vectors && node < model->nodes; q++) by_node[node++] = row[q][z];
 }
 
 static inline void select_target(Target *target, const Targets *targets, Py_ssize_t index, Semiring ring)

@@ -20,6 +20,11 @@ INLINE Place place_before(const Model *model, Place at)
     return at.q ? (Place){at.node - 1, at.q - 1, at.lane} : (Place){at.node - 1, model->vectors - 1, at.lane - 1};
 }
 
+INLINE Place place_after(const Model *model, Place at)
+{
+    return at.q + 1 < model->vectors ? (Place){at.node + 1, at.q + 1, at.lane} : (Place){at.node + 1, 0, at.lane + 1};
+}
+
 /* Moves `at` to the node that `state` is reached from, and fills `ways`, by State, with the weight of coming
  * from each state of `row`. That is the row above for an emitting state, and its own for a delete state. */
 INLINE void ways_into(Semiring ring, const Model *model, const Row *row, State state, Place *at, float ways[4])
