@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.arrays import LN2, FloatArray
+from hmmkit.arrays import LN2, BoolArray, FloatArray, IntArray
 from hmmkit.dp.arguments import stretch_arguments, table_arguments
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.plain import PlainScorer, rows_in_step
@@ -12,6 +12,9 @@ from hmmkit.dp.tables import LOOP, ScoreTables, Stretches, plan7_flanks
 from hmmkit.dp.ungapped import FLANK_LOOPS
 from hmmkit.model.profile import Profile
 
+_MOST_SYMBOLS_IN_LANES = 31
+_LEAST_SHARE_OF_LANES = 0.75
+_ROUNDING_OF_WORDS = 0.03  # nats
 _START_BIASED = 0.001
 _BIASED_RUNS_PER_MODEL = 8
 
@@ -25,12 +28,45 @@ def viterbi_filter(
         flanks[:, LOOP] = 0
         direct_exits = replace(tables, exit=np.zeros(tables.nodes))
         return PlainScorer(direct_exits).viterbi(targets.flanked(flanks)) + FLANK_LOOPS
-    restarts, scores = np.log1p(targets.lengths / 3) + LN2, np.empty(len(targets))
-    flanks = FLANK_LOOPS + LN2 - 2 * restarts
+    (restarts, flanks), scores = _restarts_and_flanks(targets.lengths), np.empty(len(targets))
     arguments = *table_arguments(tables), *stretch_arguments(targets), restarts, enough - flanks, scores
     engine.kernels("filters").viterbi(*arguments)
     scores += flanks
     return scores
+
+
+def passes_viterbi(tables: ScoreTables, targets: Stretches, engine: Engine, enough: FloatArray) -> BoolArray:
+    """Whether `viterbi_filter` reaches `enough`. Most targets are ruled out by a bound, in a third of the time."""
+    undecided = np.ones(len(targets), dtype=np.bool_)
+    if engine.is_compiled and len(tables.match) <= _MOST_SYMBOLS_IN_LANES:
+        # Each lane takes a target, longest first. One that would leave the other lanes idle is left out.
+        order = (-targets.lengths).argsort()
+        lengths = targets.lengths[order]
+        still_to_come = lengths[::-1].cumsum()[::-1]
+        fits = lengths * (engine.vector_bytes * _LEAST_SHARE_OF_LANES) <= still_to_come
+        if fits.any():
+            chosen = order[fits.argmax() :]
+            restarts, flanks = _restarts_and_flanks(targets.lengths[chosen])
+            # An alignment that is not worth a restart cannot be helped by another.
+            needed = np.minimum(enough[chosen] - flanks, restarts) - _ROUNDING_OF_WORDS
+            undecided[chosen] = viterbi_bounds(tables, targets.take(chosen), engine, needed.max()) >= needed
+    if undecided.any():
+        enough = enough[undecided]
+        undecided[undecided] = viterbi_filter(tables, targets.take(undecided), engine, enough) >= enough
+    return undecided
+
+
+def viterbi_bounds(tables: ScoreTables, targets: Stretches, engine: Engine, ceiling: float) -> FloatArray:
+    """At least the score of the best single alignment, without flanks; inf if that is past `ceiling`."""
+    bounds = np.empty(len(targets))
+    engine.kernels("viterbi_bounds").bounds(*table_arguments(tables), *stretch_arguments(targets), ceiling, bounds)
+    return bounds
+
+
+def _restarts_and_flanks(lengths: IntArray) -> tuple[FloatArray, FloatArray]:
+    """What each alignment after the first costs, and what the flanks add to their sum."""
+    restarts = np.log1p(lengths / 3) + LN2
+    return restarts, FLANK_LOOPS + LN2 - 2 * restarts
 
 
 class CompositionFilter:

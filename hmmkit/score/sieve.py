@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray
 from hmmkit.dp.engine import Engine
-from hmmkit.dp.filters import CompositionFilter, viterbi_filter
+from hmmkit.dp.filters import CompositionFilter, passes_viterbi
 from hmmkit.dp.tables import ScoreTables, Stretches, local_tables, match_scores, null_length_scores
 from hmmkit.dp.ungapped import Pack, UngappedProfile, move_costs
 from hmmkit.model.calibration import LocalStatistics
@@ -116,6 +116,6 @@ class Sieve:
         unsure = passed & (scores - nulls < gumbel_threshold(filters.viterbi, statistics.ungapped) * LN2)
         if unsure.any():
             enough = nulls[unsure] + gumbel_threshold(filters.viterbi, statistics.viterbi) * LN2
-            passed[unsure] = viterbi_filter(model.tables, targets.take(unsure), engine, enough) >= enough
+            passed[unsure] = passes_viterbi(model.tables, targets.take(unsure), engine, enough)
         tally.passed_viterbi = int(np.count_nonzero(passed))
         return Survivors(model, chosen[passed], nulls[passed], tally)

@@ -1,13 +1,8 @@
 /* The Viterbi filter: the twin of the plain path of viterbi_filter in dp/filters.py. */
-#include "targets.h"
 #include "vector.h"
+#include "viterbi_steps.h"
 
-/* The Viterbi filter works in saturating words, striped as in striped.h. Each insert and delete cell is kept
- * with its way into the next match state already added, less MM, and MM is added to that state's emissions
- * instead. That leaves four transitions of the seven to add:
- *
- *     M(i,k) = max(X(i-1,k-1), entry(k)) + e(k)         X(i,k) = max(M(i,k), I(i,k), D(i,k))
- *     I(i+1,k) = max(M(i,k) + open_insert, I(i,k) + extend_insert), and D(i,k+1) likewise */
+/* In saturating words, striped as in striped.h. */
 typedef struct {
     Words entry, open_insert, extend_insert, open_delete, extend_delete;
     Words any, insert; /* the row: X(i,k) and I(i+1,k) */
@@ -22,7 +17,6 @@ typedef struct {
 } Filter;
 
 static const double UNITS_PER_NAT = 500 / 0.6931471805599453;
-static const double LEAST_INTO_MATCH = -10; /* nats; these are subtracted, so they must stay finite */
 
 INLINE int16_t to_word(double nats)
 {
@@ -32,35 +26,24 @@ INLINE int16_t to_word(double nats)
 
 INLINE void set_lane(Words *v, int lane, double nats) { ((int16_t *)v)[lane] = to_word(nats); }
 
-INLINE double into_next_match(const Tables *tables, int k, int kind)
-{
-    double score = k < 0 || k + 1 >= tables->nodes ? 0 : tables->transitions[k * TRANSITIONS + kind];
-    return score > LEAST_INTO_MATCH ? score : LEAST_INTO_MATCH;
-}
-
-INLINE double delete_shift(const Tables *tables, int k) { return into_next_match(tables, k, DM) - into_next_match(tables, k, MM); }
-
 static void prepare(Filter *filter, const Tables *tables)
 {
-    static const double impossible[TRANSITIONS] = {-INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY};
     const int nodes = tables->nodes, vectors = filter->vectors;
     double futile = INFINITY, next_entry = INFINITY;
     for (int k = vectors * WORD_LANES - 1; k >= 0; k--) {
-        int q = k % vectors, lane = k / vectors;
-        const double *t = k + 1 < nodes ? tables->transitions + k * TRANSITIONS : impossible;
-        double arrival = into_next_match(tables, k - 1, MM), entry = k < nodes ? tables->entry[k] - arrival : -INFINITY;
-        double extend_delete = t[DD] + delete_shift(tables, k + 1) - delete_shift(tables, k);
+        const int q = k % vectors, lane = k / vectors;
+        const Steps steps = steps_at(tables, k);
         Node *node = &filter->nodes[q];
-        set_lane(&node->open_insert, lane, t[MI] + into_next_match(tables, k, IM) - into_next_match(tables, k, MM));
-        set_lane(&node->extend_insert, lane, t[II]);
-        set_lane(&node->open_delete, lane, t[MD] + delete_shift(tables, k + 1));
-        set_lane(&node->extend_delete, lane, extend_delete);
-        set_lane(&filter->first_entry[q], lane, entry);
-        futile = fmin(next_entry, futile - extend_delete);
+        set_lane(&node->open_insert, lane, steps.open_insert);
+        set_lane(&node->extend_insert, lane, steps.extend_insert);
+        set_lane(&node->open_delete, lane, steps.open_delete);
+        set_lane(&node->extend_delete, lane, steps.extend_delete);
+        set_lane(&filter->first_entry[q], lane, steps.entry);
+        futile = fmin(next_entry, futile - steps.extend_delete);
         set_lane(&filter->futile_delete[q], lane, futile);
-        if (k < nodes) next_entry = entry;
+        if (k < nodes) next_entry = steps.entry;
         for (int symbol = 0; symbol < tables->symbols; symbol++)
-            set_lane(&filter->match[symbol * vectors + q], lane, k < nodes ? tables->match[symbol * nodes + k] + arrival : -INFINITY);
+            set_lane(&filter->match[symbol * vectors + q], lane, k < nodes ? tables->match[symbol * nodes + k] + steps.arrival : -INFINITY);
     }
 }
 
