@@ -27,15 +27,29 @@ def choose_best(weights: FloatArray) -> int:
 
 
 class ChooseAtRandom:
-    """In proportion to the weights, by a 64-bit congruential generator (Knuth's constants for MMIX)."""
+    """In proportion to the weights, by a 64-bit congruential generator (Knuth's constants for MMIX).
+
+    A draw that falls on the first way is stretched back over (0, 1) and used again. So one draw settles
+    how long a path stays in a flank or on a diagonal, and the kernel can take such a run at once.
+    """
 
     def __init__(self, state: int) -> None:
         self._state = state
+        self._draw()
+
+    def _draw(self) -> None:
+        self._state = (self._state * 6364136223846793005 + 1442695040888963407) % 2**64
+        self._mark = ((self._state >> 40) + 0.5) / 2**24
 
     def __call__(self, weights: FloatArray) -> int:
-        self._state = (self._state * 6364136223846793005 + 1442695040888963407) % 2**64
         cumulative = np.exp(weights - weights.max()).cumsum()
-        return int(cumulative.searchsorted((self._state >> 40) / 2**24 * cumulative[-1], side="right"))
+        shares = cumulative / cumulative[-1]
+        way = int(shares.searchsorted(self._mark, side="right"))
+        if way == 0:
+            self._mark /= shares[0]
+        else:
+            self._draw()
+        return way
 
 
 def trace_back(
@@ -71,7 +85,7 @@ def _trace_domain(tables: ScoreTables, rows: Matrix, position: int, choose: Choo
             ways = {_State.MATCH: row.match[node] + t[node, MD], state: row.delete[node] + t[node, DD]}
         else:
             node -= 1
-            ways = {}
+            ways = {_State.MATCH: -np.inf}
             if node >= 0:
                 ways[_State.MATCH] = row.match[node] + t[node, MM]
                 ways[_State.INSERT] = row.insert[node] + t[node, IM]

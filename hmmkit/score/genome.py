@@ -13,7 +13,7 @@ import numpy as np
 
 from hmmkit.arrays import LN2, BoolArray, ByteArray, FloatArray, IntArray
 from hmmkit.build.annotation import window_length
-from hmmkit.dp.filters import viterbi_filter
+from hmmkit.dp.filters import passes_viterbi
 from hmmkit.dp.scorer import make_scorer
 from hmmkit.dp.tables import Stretches, null_length_scores, plan7_flanks
 from hmmkit.dp.ungapped import Pack, UngappedProfile, move_costs, plan_packs
@@ -126,8 +126,8 @@ class _TileSearch:
         # To pass, a hit need not be whole, so the filters leave no room for long inserts.
         windows = piece.windows(tiles, min(model.profile.length, self._max_length))
         nulls = self._filter_nulls(windows, filters)
-        scores = viterbi_filter(model.tables, windows, engine)
-        passed = scores - nulls >= gumbel_threshold(filters.viterbi, model.statistics.viterbi) * LN2
+        enough = nulls + gumbel_threshold(filters.viterbi, model.statistics.viterbi) * LN2
+        passed = passes_viterbi(model.tables, windows, engine, enough)
         tiles, windows, nulls = tiles.take(passed), windows.take(passed), nulls[passed]
         tally.passed_viterbi = _own_residues(piece, tiles)
 
