@@ -35,6 +35,13 @@ def offsets_of(lengths: ArrayLike) -> IntArray:
     return offsets
 
 
+def runs_of(labels: IntArray) -> list[tuple[int, slice]]:
+    """Each of these ascending labels, from 0, that occurs, and where it does."""
+    counts = enumerate(np.bincount(labels).tolist())
+    stop = 0
+    return [(label, slice(stop, stop := stop + count)) for label, count in counts if count]
+
+
 def concatenated_ranges(starts: IntArray, lengths: IntArray) -> IntArray:
     """The indices start, ..., start + length - 1 of every run, end to end."""
     offsets = offsets_of(lengths)

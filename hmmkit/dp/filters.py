@@ -36,7 +36,7 @@ def viterbi_filter(
 
 
 def passes_viterbi(tables: ScoreTables, targets: Stretches, engine: Engine, enough: FloatArray) -> BoolArray:
-    """Whether `viterbi_filter` reaches `enough`. Most targets are ruled out by a bound, in a third of the time."""
+    """Whether `viterbi_filter` reaches `enough`. Most targets are ruled out by a quicker bound."""
     undecided = np.ones(len(targets), dtype=np.bool_)
     if engine.is_compiled and len(tables.match) <= _MOST_SYMBOLS_IN_LANES:
         # Each lane takes a target, longest first. One that would leave the other lanes idle is left out.
@@ -59,7 +59,9 @@ def passes_viterbi(tables: ScoreTables, targets: Stretches, engine: Engine, enou
 def viterbi_bounds(tables: ScoreTables, targets: Stretches, engine: Engine, ceiling: float) -> FloatArray:
     """At least the score of the best single alignment, without flanks; inf if that is past `ceiling`."""
     bounds = np.empty(len(targets))
-    engine.kernels("viterbi_bounds").bounds(*table_arguments(tables), *stretch_arguments(targets), ceiling, bounds)
+    engine.kernels("viterbi_bounds").bounds(
+        *table_arguments(tables), *stretch_arguments(targets), ceiling, bounds
+    )
     return bounds
 
 

@@ -91,8 +91,7 @@ class StripedScorer:
         """Whether no step is forbidden or nearly so, and only match states score residues."""
         if not self._has_ordinary_tables or targets.residues.ndim > 1 or targets.flank_scores is not None:
             return False
-        allowed = targets.flanks > _LEAST_ORDINARY_ENTRY
-        return bool((allowed == (True, True, multihit, True)).all())
+        return bool(((targets.flanks > _LEAST_ORDINARY_ENTRY) == (True, True, multihit, True)).all())
 
     def _can_scale(self, targets: Targets) -> bool:
         """Scaled kernels raise MM and MD to 2^-40, which is harmless if a path can restart for less."""

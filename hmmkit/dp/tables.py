@@ -113,8 +113,8 @@ def null_length_scores(lengths: IntArray) -> FloatArray:
 
 def match_scores(profile: Profile, null: FloatArray | None = None) -> FloatArray:
     """(symbols, nodes) log-odds against the (letters,) null frequencies, the background by default."""
-    null = profile.alphabet.background if null is None else null
-    return profile.alphabet.symbol_scores(log(profile.match / null).T, null)
+    odds = profile.match / (profile.alphabet.background if null is None else null)
+    return np.ascontiguousarray(profile.alphabet.symbol_scores(log(odds).T, null))
 
 
 def local_tables(

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray, offsets_of
+from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray, offsets_of, runs_of
 from hmmkit.dp.arguments import stretch_arguments
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.plain import rows_in_step
@@ -38,10 +38,11 @@ class UngappedProfile:
         """`match` is (symbols, nodes) log-odds."""
         self.scores = np.rint(match * UNITS_PER_NAT).clip(_WORST, 127).astype(np.int8, order="C")
         self.nodes = nodes = self.scores.shape[1]
-        self._entry_cost = round(UNITS_PER_NAT * math.log(nodes * (nodes + 1) / 2))
-        self.domain_cost = self._entry_cost + _CHOICE_AT_END
+        entry_cost = round(UNITS_PER_NAT * math.log(nodes * (nodes + 1) / 2))
+        self.domain_cost = entry_cost + _CHOICE_AT_END
         """In units; with a move, what each diagonal of a chain costs."""
-        self._overflow = _HEADROOM + self._entry_cost - max(int(self.scores.max()), 0)
+        self.overflow = _HEADROOM + entry_cost - max(int(self.scores.max()), 0)
+        """In units; with a move, the least score at which HMMER's filter overflows."""
 
     def best_chains(self, targets: Stretches, engine: Engine) -> ByteArray:
         """In units, the best sum of diagonals, less the cost of each after the first."""
@@ -55,8 +56,7 @@ class UngappedProfile:
 
     def log_odds(self, best: ByteArray, moves: IntArray) -> FloatArray:
         """In nats, like a `Scorer`'s scores."""
-        scores: FloatArray = (best - (self.domain_cost + 2 * moves)) / UNITS_PER_NAT + FLANK_LOOPS
-        return scores
+        return _log_odds(best, self.domain_cost + 2 * moves)
 
     def least_surplus(self, bits: float) -> int:
         """How far a target's best diagonal must exceed its move cost for it to score `bits` against the null.
@@ -67,14 +67,27 @@ class UngappedProfile:
         alone = (bits * LN2 - FLANK_LOOPS - 1 - math.log(3)) * UNITS_PER_NAT - 0.5
         return self.domain_cost + math.ceil(min(max(alone, -1000), 1))
 
-    def filter_scores(self, targets: Stretches, diagonals: ByteArray, engine: Engine) -> FloatArray:
-        """In nats, given each target's best diagonal; inf where HMMER's filter would overflow."""
-        moves = move_costs(targets.lengths)
-        best, ceilings = diagonals.copy(), self._overflow + moves
-        may_chain = (best > self.domain_cost + moves) & (best < ceilings)
-        if may_chain.any():
-            best[may_chain] = self.best_chains(targets.take(may_chain), engine)
-        return np.where(best >= ceilings, np.inf, self.log_odds(best, moves))
+
+def _log_odds(best: ByteArray, costs: IntArray) -> FloatArray:
+    scores: FloatArray = (best - costs) / UNITS_PER_NAT + FLANK_LOOPS
+    return scores
+
+
+def filter_scores(
+    profiles: Sequence[UngappedProfile],
+    members: IntArray,
+    targets: Stretches,
+    diagonals: ByteArray,
+    engine: Engine,
+) -> FloatArray:
+    """In nats, given each target's profile and best diagonal; inf where HMMER's filter would overflow."""
+    moves = move_costs(targets.lengths)
+    restarts = np.array([profile.domain_cost for profile in profiles])[members] + moves
+    ceilings = np.array([profile.overflow for profile in profiles])[members] + moves
+    best, may_chain = diagonals.copy(), np.flatnonzero((diagonals > restarts) & (diagonals < ceilings))
+    for member, part in runs_of(members[may_chain]):
+        best[may_chain[part]] = profiles[member].best_chains(targets.take(may_chain[part]), engine)
+    return np.where(best >= ceilings, np.inf, _log_odds(best, restarts + moves))
 
 
 def _plain_best_chains(scores: np.ndarray, targets: Stretches, restarts: IntArray) -> ByteArray:

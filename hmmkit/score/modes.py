@@ -6,7 +6,6 @@ import numpy as np
 
 from hmmkit.arrays import LN2, FloatArray, IntArray, log, offsets_of
 from hmmkit.dp.tables import Stretches
-from hmmkit.dp.ungapped import plan_packs
 from hmmkit.model.general import Model
 from hmmkit.model.hits import Domain, Findings, Hit, Tally
 from hmmkit.model.path import Path
@@ -16,7 +15,7 @@ from hmmkit.score.calibration import is_filtered, setting_for
 from hmmkit.score.domains import bias_penalty, node_odds
 from hmmkit.score.log_odds import LogOdds, Scores, anonymous_block, cuts_between
 from hmmkit.score.scanner import Floor, Query, Scanner, SearchOptions
-from hmmkit.score.sieve import Sieve
+from hmmkit.score.sieve import Sieve, plan_panels
 from hmmkit.stats.significance import placements
 
 
@@ -38,10 +37,10 @@ def scanners(models: Sequence[Model], queries: Sequence[Query], options: SearchO
     if filters and options.scoring.mode != "local":
         # A match to the whole model can be significant where no part of it stands out.
         filters = filters._replace(viterbi=1)
-    for pack in plan_packs([profile.length for profile in profiles], options.engine):
-        members = [profiles[number] for number in pack]
+    for panel in plan_panels([profile.length for profile in profiles], options.engine):
+        members = [profiles[number] for number in panel]
         sieve = Sieve(members, filters, options.engine, keep_tables=False)
-        made.append(ModeScanner(members, [their_queries[number] for number in pack], options, sieve))
+        made.append(ModeScanner(members, [their_queries[number] for number in panel], options, sieve))
     return made
 
 
@@ -71,8 +70,10 @@ class ModeScanner:
         if self._sieve is None:
             count = len(block)
             return [(np.arange(count), Tally(passed_ungapped=count, passed_bias=count, passed_viterbi=count))]
-        everything = Stretches(block.residues, block.starts, block.lengths)
-        return [(survivors.chosen, survivors.tally) for survivors in self._sieve.sift(everything)]
+        passed = self._sieve.sift(Stretches(block.residues, block.starts, block.lengths))
+        return [
+            (passed.chosen[passed.members == member], tally) for member, tally in enumerate(passed.tallies)
+        ]
 
 
 class _HitFinder:

@@ -1,23 +1,23 @@
 """The default search, which is hmmsearch's: filters, Forward, domains and significance."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
-from hmmkit.arrays import LN2, IntArray, take_runs
+from hmmkit.arrays import LN2, FloatArray, IntArray, runs_of
 from hmmkit.dp.engine import Engine
-from hmmkit.dp.scorer import Boundaries, Scorer, make_scorer
+from hmmkit.dp.scorer import Boundaries, make_scorer
 from hmmkit.dp.tables import Stretches, Targets, null_length_scores, plan7_flanks
-from hmmkit.dp.ungapped import plan_packs
+from hmmkit.model.calibration import Tail
 from hmmkit.model.hits import Findings, Hit
 from hmmkit.model.profile import Profile
 from hmmkit.model.sequences import SequenceBlock
-from hmmkit.score.domains import DomainFinder
+from hmmkit.score.domains import DomainFinder, DomainModel
 from hmmkit.score.scanner import Filters, Floor, Query, Scanner, SearchOptions
-from hmmkit.score.sieve import PreparedProfile, Sieve, Survivors
-from hmmkit.stats.extreme_values import exponential_log_survival, exponential_threshold
+from hmmkit.score.sieve import Sieve, Survivors, plan_panels
+from hmmkit.stats.extreme_values import exponential_threshold
 from hmmkit.stats.significance import placements
 
 _NODES_WITH_KEPT_TABLES = 400_000
@@ -29,23 +29,22 @@ def local_scanners(
 ) -> list[Scanner]:
     """The profiles must have their `statistics`."""
     keep_tables = sum(profile.length for profile in profiles) <= _NODES_WITH_KEPT_TABLES
-    return packed_scanners(profiles, queries, options, partial(Sieve, keep_tables=keep_tables))
+    return panel_scanners(profiles, queries, options, partial(Sieve, keep_tables=keep_tables))
 
 
-def packed_scanners(
+def panel_scanners(
     profiles: Sequence[Profile],
     queries: Sequence[Query],
     options: SearchOptions,
     make_sieve: Callable[[Sequence[Profile], Filters | None, Engine], Sieve],
 ) -> list[Scanner]:
-    """One for each pack of the ungapped filter."""
     return [
         LocalScanner(
-            make_sieve([profiles[number] for number in pack], options.filters_in_force, options.engine),
-            [queries[number] for number in pack],
+            make_sieve([profiles[number] for number in panel], options.filters_in_force, options.engine),
+            [queries[number] for number in panel],
             options,
         )
-        for pack in plan_packs([profile.length for profile in profiles], options.engine)
+        for panel in plan_panels([profile.length for profile in profiles], options.engine)
     ]
 
 
@@ -54,60 +53,73 @@ class LocalScanner:
         self._sieve, self._queries, self._options = sieve, queries, options
 
     def scan(self, block: SequenceBlock) -> list[Findings]:
-        findings = []
-        everything = Stretches(block.residues, block.starts, block.lengths)
-        for query, survivors in zip(self._queries, self._sieve.sift(everything), strict=True):
-            tally = survivors.tally
+        survivors = self._sieve.sift(Stretches(block.residues, block.starts, block.lengths))
+        findings = [
+            Findings(query.number, [], tally)
+            for query, tally in zip(self._queries, survivors.tallies, strict=True)
+        ]
+        for model, tally in zip(survivors.models, survivors.tallies, strict=True):
             tally.sequences, tally.residues = len(block), int(block.offsets[-1] - block.offsets[0])
-            tally.placements = placements("local", survivors.model.profile.length, block.lengths)
-            hits = [hit for part in _parts(survivors, block) for hit in self._hits(part, block, query.floor)]
-            if self._options.keep_all:
-                hits += [
-                    self._empty_hit(block, index) for index in np.flatnonzero(block.lengths == 0).tolist()
+            tally.placements = placements("local", model.profile.length, block.lengths)
+        for _, part in runs_of(block.lengths[survivors.chosen].cumsum() // _RESIDUES_AT_ONCE):
+            for member, hit in self._hits(survivors.take(part), block):
+                findings[member].hits.append(hit)
+        if self._options.keep_all:
+            for each in findings:
+                each.hits += [
+                    self._empty_hit(block, at) for at in np.flatnonzero(block.lengths == 0).tolist()
                 ]
-            findings.append(Findings(query.number, hits, tally))
         return findings
 
-    def _hits(self, survivors: Survivors, block: SequenceBlock, floor: Floor) -> list[Hit]:
-        model, chosen, options = survivors.model, survivors.chosen, self._options
-        tail, lengths = model.statistics.forward, block.lengths[chosen]
+    def _hits(self, survivors: Survivors, block: SequenceBlock) -> list[tuple[int, Hit]]:
+        """Each with its model's place in the panel."""
+        members, chosen, options = survivors.members, survivors.chosen, self._options
+        tails, lengths = [model.statistics.forward for model in survivors.models], block.lengths[chosen]
         targets = Targets(block.residues, block.starts[chosen], lengths, plan7_flanks(lengths, multihit=True))
         pvalue = options.filters_in_force.forward if options.filters_in_force else 1
-        to_pass = survivors.nulls + exponential_threshold(pvalue, tail) * LN2
-        least = (
-            -math.inf
-            if options.keep_all
-            else max(floor.score, exponential_threshold(floor.pvalue(block), tail))
+        to_pass = (
+            survivors.nulls + np.array([exponential_threshold(pvalue, tail) for tail in tails])[members] * LN2
         )
-        # The sum of a target's domains can score a little more than the whole target does.
-        to_matter = null_length_scores(lengths) + (min(0.9 * least, least) - 2) * LN2
+        least = [
+            self._least_score(query.floor, tail, block)
+            for query, tail in zip(self._queries, tails, strict=True)
+        ]
+        floors = np.maximum(to_pass, null_length_scores(lengths) + np.array(least)[members] * LN2)
 
-        scorer = make_scorer(model.tables, options.engine)
-        floors = np.maximum(to_pass, to_matter)
-        boundaries = scorer.boundaries(targets, floors)
-        survivors.tally.passed_forward += int((boundaries.scores >= to_pass).sum())
-        kept = boundaries.scores >= floors
-        if not kept.any():
+        models = {}
+        for member, _ in runs_of(members):
+            model = survivors.models[member]
+            models[member] = DomainModel(
+                model.profile, make_scorer(model.tables, options.engine), tails[member]
+            )
+        scores, boundaries = _boundaries(models, members, targets, floors)
+        for member, part in runs_of(members[scores >= to_pass]):
+            survivors.tallies[member].passed_forward += part.stop - part.start
+        if boundaries is None:
             return []
-        runs = targets.offsets[:-1][kept], lengths[kept]
-        boundaries = Boundaries(
-            boundaries.scores[kept], *(take_runs(array, *runs) for array in boundaries[1:])
-        )
-        return self._annotate(model, scorer, targets.take(kept), boundaries, block, chosen[kept])
+        kept = scores >= floors
+        return self._annotate(models, members[kept], targets.take(kept), boundaries, block, chosen[kept])
+
+    def _least_score(self, floor: Floor, tail: Tail, block: SequenceBlock) -> float:
+        """In bits. The sum of a target's domains can score a little more than the whole target does."""
+        if self._options.keep_all:
+            return -math.inf
+        least = max(floor.score, exponential_threshold(floor.pvalue(block), tail))
+        return min(0.9 * least, least) - 2
 
     def _annotate(
         self,
-        model: PreparedProfile,
-        scorer: Scorer,
+        models: Mapping[int, DomainModel],
+        members: IntArray,
         targets: Targets,
         boundaries: Boundaries,
         block: SequenceBlock,
         chosen: IntArray,
-    ) -> list[Hit]:
-        options, tail = self._options, model.statistics.forward
-        found = DomainFinder(model.profile, scorer, targets, options).annotate(boundaries, tail)
+    ) -> list[tuple[int, Hit]]:
+        finder = DomainFinder(models, members, targets, self._options)
+        found = finder.annotate(boundaries)
         background = np.add.reduceat(
-            block.alphabet.log_background.take(targets.joined()), targets.offsets[:-1]
+            block.alphabet.log_background.take(finder.residues), targets.offsets[:-1]
         )
         columns = (
             targets.lengths,
@@ -115,15 +127,15 @@ class LocalScanner:
             found.biases,
             (boundaries.scores - null_length_scores(targets.lengths)) / LN2,
             boundaries.scores + background,
-            exponential_log_survival(found.scores, tail),
+            found.log_pvalues,
         )
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [
-            self._hit(block, index, *row, domains, survey)
-            for index, row, domains, survey in zip(
-                chosen.tolist(), rows, found.domains, found.surveys, strict=True
+            (member, self._hit(block, index, *row, domains, survey))
+            for member, index, row, domains, survey in zip(
+                members.tolist(), chosen.tolist(), rows, found.domains, found.surveys, strict=True
             )
-            if domains or options.keep_all
+            if domains or self._options.keep_all
         ]
 
     def _hit(self, block: SequenceBlock, index: int, *fields: object) -> Hit:
@@ -136,7 +148,17 @@ class LocalScanner:
         return self._hit(block, index, 0, -math.inf, 0.0, -math.inf, -math.inf, 0.0)
 
 
-def _parts(survivors: Survivors, block: SequenceBlock) -> Iterator[Survivors]:
-    parts = block.lengths[survivors.chosen].cumsum() // _RESIDUES_AT_ONCE
-    for part in dict.fromkeys(parts.tolist()):
-        yield survivors._replace(chosen=survivors.chosen[parts == part], nulls=survivors.nulls[parts == part])
+def _boundaries(
+    models: Mapping[int, DomainModel], members: IntArray, targets: Targets, floors: FloatArray
+) -> tuple[FloatArray, Boundaries | None]:
+    """Every target's Forward score, and the boundaries of those that reach their floors, if any do."""
+    scores, kept = np.empty(len(targets)), []
+    for member, part in runs_of(members):
+        some = targets.take(part)
+        scores[part], *by_residue = models[member].scorer.boundaries(some, floors[part])
+        offsets = some.offsets.tolist()
+        for at in (scores[part] >= floors[part]).nonzero()[0].tolist():
+            kept.append([values[offsets[at] : offsets[at + 1]] for values in by_residue])
+    if not kept:
+        return scores, None
+    return scores, Boundaries(scores[scores >= floors], *map(np.concatenate, zip(*kept, strict=True)))

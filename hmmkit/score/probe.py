@@ -34,7 +34,7 @@ from hmmkit.model.probing import Probing
 from hmmkit.model.profile import Profile
 from hmmkit.model.scoring import Scoring
 from hmmkit.model.sequences import SequenceBlock
-from hmmkit.score.domains import DomainFinder, bias_penalty, node_odds
+from hmmkit.score.domains import DomainFinder, DomainModel, bias_penalty, node_odds
 from hmmkit.score.probe_columns import Probe, ProbeBlock
 from hmmkit.score.scanner import Floor, Query, Scanner, SearchOptions
 from hmmkit.stats.extreme_values import exponential_log_survival, exponential_threshold
@@ -175,9 +175,14 @@ class _Search:
 
     def _add_envelopes(self, hits: dict[int, Hit], mixed: FloatArray) -> None:
         targets = self._targets(np.array(list(hits)), self._mixture_flanks)
-        finder = DomainFinder(self._profile, self._scorer, targets, self._options)
-        found = finder.annotate(self._scorer.boundaries(targets), Tail(0, LN2))
-        for (index, hit), score, bias, domains, survey in zip(hits.items(), *found, strict=True):
+        model, members = (
+            DomainModel(self._profile, self._scorer, Tail(0, LN2)),
+            np.zeros(len(targets), np.int64),
+        )
+        found = DomainFinder({0: model}, members, targets, self._options).annotate(
+            self._scorer.boundaries(targets)
+        )
+        for (index, hit), score, bias, _, domains, survey in zip(hits.items(), *found, strict=True):
             hit.score, hit.bias, hit.survey = float(hit.logodds + score - mixed[index]), float(bias), survey
             hit.domains = domains if self._is_plain else [self._retraced(index, domain) for domain in domains]
 

@@ -1,6 +1,6 @@
 """--sensitive: the default pipeline, with looser filters, and `distant_tables` from Forward on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 from hmmkit.dp.distant import distant_tables
@@ -8,9 +8,9 @@ from hmmkit.dp.engine import Engine
 from hmmkit.dp.tables import ScoreTables, Stretches
 from hmmkit.model.profile import Profile
 from hmmkit.model.scoring import Scoring
-from hmmkit.score.pipeline import packed_scanners
+from hmmkit.score.pipeline import panel_scanners
 from hmmkit.score.scanner import Filters, Query, Scanner, SearchOptions
-from hmmkit.score.sieve import PreparedProfile, Sieve, Survivors
+from hmmkit.score.sieve import PreparedProfile, Sieve, Survivors, composition_scores
 from hmmkit.stats.fits import exponential_tail
 
 FILTERS = Filters(ungapped=0.05, viterbi=0.01, forward=1e-4)
@@ -19,7 +19,7 @@ FILTERS = Filters(ungapped=0.05, viterbi=0.01, forward=1e-4)
 def sensitive_scanners(
     profiles: Sequence[Profile], queries: Sequence[Query], options: SearchOptions
 ) -> list[Scanner]:
-    return packed_scanners(profiles, queries, options, _DistantSieve)
+    return panel_scanners(profiles, queries, options, _DistantSieve)
 
 
 class _DistantProfile(PreparedProfile):
@@ -43,8 +43,10 @@ class _DistantSieve(Sieve):
         super().__init__(profiles, filters and filters._replace(bias=False), engine, keep_tables=False)
         self._minds_composition = filters is not None and filters.bias
 
-    def sift(self, targets: Stretches) -> Iterator[Survivors]:
-        for model, chosen, nulls, tally in super().sift(targets):
-            if self._minds_composition and len(chosen):
-                nulls = nulls + model.composition.scores(targets.take(chosen), self._engine)
-            yield Survivors(_DistantProfile(model.profile), chosen, nulls, tally)
+    def sift(self, targets: Stretches) -> Survivors:
+        models, tallies, members, chosen, nulls = super().sift(targets)
+        if self._minds_composition:
+            nulls += composition_scores(models, members, targets.take(chosen), self._engine)
+        return Survivors(
+            [_DistantProfile(model.profile) for model in models], tallies, members, chosen, nulls
+        )

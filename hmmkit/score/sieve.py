@@ -1,17 +1,20 @@
-"""The filters in their order: ungapped, composition, Viterbi. What is left goes on to Forward."""
+"""The filters in their order: ungapped, composition, Viterbi. What is left goes on to Forward.
 
-from collections.abc import Iterator, Sequence
+Profiles are searched in panels of a few, since a call of numpy costs as much for one as for all of them.
+"""
+
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray
+from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray, runs_of
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.filters import CompositionFilter, passes_viterbi
 from hmmkit.dp.tables import ScoreTables, Stretches, local_tables, match_scores, null_length_scores
-from hmmkit.dp.ungapped import Pack, UngappedProfile, move_costs
-from hmmkit.model.calibration import LocalStatistics
+from hmmkit.dp.ungapped import Pack, UngappedProfile, filter_scores, move_costs, plan_packs
+from hmmkit.model.calibration import LocalStatistics, Tail
 from hmmkit.model.hits import Tally
 from hmmkit.model.profile import Profile
 from hmmkit.score.scanner import Filters
@@ -19,6 +22,23 @@ from hmmkit.stats.extreme_values import gumbel_threshold
 
 _LONGEST_FILTERED = 100_000
 """HMMER refuses longer targets, and the filters would lose clear hits in them, so they all pass."""
+
+_PANEL_PROFILES, _PANEL_NODES = 12, 3000
+_SMALLEST_SHARE_OF_REST = 12
+
+
+def plan_panels(lengths: Sequence[int], engine: Engine) -> list[list[int]]:
+    """Groups profiles, by number, in whole packs. The last are small, so that threads end together."""
+    panels: list[list[int]] = []
+    nodes, most_nodes, nodes_left = 0, 0, sum(lengths)
+    for pack in plan_packs(lengths, engine):
+        if nodes >= most_nodes or len(panels[-1]) >= _PANEL_PROFILES:
+            nodes_left -= nodes
+            nodes, most_nodes = 0, min(_PANEL_NODES, nodes_left // _SMALLEST_SHARE_OF_REST)
+            panels.append([])
+        panels[-1] += pack
+        nodes += sum(lengths[number] for number in pack)
+    return panels
 
 
 class PreparedProfile:
@@ -40,17 +60,33 @@ class PreparedProfile:
 
 
 class Survivors(NamedTuple):
-    model: PreparedProfile
+    """The pairs that passed, by profile and then by target. An empty target never does."""
+
+    models: Sequence[PreparedProfile]
+    tallies: list[Tally]
+    """For each model, with only the counts of these filters."""
+    members: IntArray
+    """Each pair's place among the `models`."""
     chosen: IntArray
-    """The targets that passed, in order. An empty target never does."""
+    """Each pair's place among the targets."""
     nulls: FloatArray
-    """For each of them, in nats, the null score that the filters compare with."""
-    tally: Tally
-    """With only the counts of these filters."""
+    """For each pair, in nats, the null score that the filters compare with."""
+
+    def take(self, pairs: slice) -> "Survivors":
+        return self._replace(members=self.members[pairs], chosen=self.chosen[pairs], nulls=self.nulls[pairs])
+
+
+def composition_scores(
+    models: Sequence[PreparedProfile], members: IntArray, targets: Stretches, engine: Engine
+) -> FloatArray:
+    scores = np.empty(len(targets))
+    for member, part in runs_of(members):
+        scores[part] = models[member].composition.scores(targets.take(part), engine)
+    return scores
 
 
 class Sieve:
-    """For the profiles of one pack; see `plan_packs`."""
+    """For the profiles of one panel."""
 
     def __init__(
         self,
@@ -63,59 +99,78 @@ class Sieve:
         """Without `keep_tables` they are made anew for each block, which halves a large library's memory."""
         self._profiles, self._filters, self._engine = profiles, filters, engine
         self._kept = [PreparedProfile(profile) for profile in profiles] if keep_tables else None
-        self._pack: Pack | None = None
+        self._ungapped: list[UngappedProfile] = []
+        self._packs: list[tuple[list[int], Pack]] = []
 
-    def sift(self, targets: Stretches) -> Iterator[Survivors]:
-        """For each profile in turn."""
+    def sift(self, targets: Stretches) -> Survivors:
         models = self._kept or [PreparedProfile(profile) for profile in self._profiles]
-        if self._filters is None:
-            chosen = np.flatnonzero(targets.lengths)
-            for model in models:
-                tally = Tally(
-                    passed_ungapped=len(chosen), passed_bias=len(chosen), passed_viterbi=len(chosen)
-                )
-                yield Survivors(model, chosen, null_length_scores(targets.lengths[chosen]), tally)
-            return
+        if self._filters is not None:
+            return self._filter(models, targets, self._filters)
+        chosen = np.flatnonzero(targets.lengths)
+        count, members = len(chosen), np.arange(len(models)).repeat(len(chosen))
+        tallies = [Tally(passed_ungapped=count, passed_bias=count, passed_viterbi=count) for _ in models]
+        chosen = np.tile(chosen, len(models))
+        return Survivors(models, tallies, members, chosen, null_length_scores(targets.lengths[chosen]))
 
-        if self._pack is None:
-            matches = (model.tables.match if self._kept else match_scores(model.profile) for model in models)
-            self._pack = Pack([UngappedProfile(match) for match in matches], self._engine)
-        diagonals = self._pack.best_diagonals(targets)
-        surpluses = diagonals - move_costs(targets.lengths).astype(np.int16)
-        surpluses[:, targets.lengths > _LONGEST_FILTERED] = np.iinfo(np.int16).max
-        for model, ungapped, best, surplus in zip(
-            models, self._pack.profiles, diagonals, surpluses, strict=True
-        ):
-            needed = gumbel_threshold(self._filters.ungapped, model.statistics.ungapped)
-            chosen = np.flatnonzero(surplus >= ungapped.least_surplus(needed))
-            yield self._sift_further(model, ungapped, targets.take(chosen), chosen, best[chosen])
-
-    def _sift_further(
-        self,
-        model: PreparedProfile,
-        ungapped: UngappedProfile,
-        targets: Stretches,
-        chosen: IntArray,
-        best: ByteArray,
+    def _filter(
+        self, models: Sequence[PreparedProfile], everything: Stretches, filters: Filters
     ) -> Survivors:
-        filters, engine, statistics, tally = self._filters, self._engine, model.statistics, Tally()
-        assert filters is not None
-        if len(chosen) == 0:
-            return Survivors(model, chosen, np.zeros(0), tally)
-
-        scores, nulls = ungapped.filter_scores(targets, best, engine), null_length_scores(targets.lengths)
+        engine, statistics = self._engine, [model.statistics for model in models]
+        needed = _thresholds(filters.ungapped, [each.ungapped for each in statistics])
+        members, chosen, diagonals = self._candidates(models, everything, needed)
+        targets, needed = everything.take(chosen), needed[members]
+        scores = filter_scores(self._ungapped, members, targets, diagonals, engine)
         scores[targets.lengths > _LONGEST_FILTERED] = np.inf
-        needed = gumbel_threshold(filters.ungapped, statistics.ungapped) * LN2
+        nulls = null_length_scores(targets.lengths)
         passed = (scores - nulls >= needed) & (targets.lengths > 0)
-        tally.passed_ungapped = int(np.count_nonzero(passed))
-        if filters.bias:
-            nulls[passed] += model.composition.scores(targets.take(passed), engine)
-            passed &= scores - nulls >= needed
-        tally.passed_bias = int(np.count_nonzero(passed))
+        counts = [np.bincount(members[passed], minlength=len(models))]
 
-        unsure = passed & (scores - nulls < gumbel_threshold(filters.viterbi, statistics.ungapped) * LN2)
-        if unsure.any():
-            enough = nulls[unsure] + gumbel_threshold(filters.viterbi, statistics.viterbi) * LN2
-            passed[unsure] = passes_viterbi(model.tables, targets.take(unsure), engine, enough)
-        tally.passed_viterbi = int(np.count_nonzero(passed))
-        return Survivors(model, chosen[passed], nulls[passed], tally)
+        if filters.bias:
+            nulls[passed] += composition_scores(models, members[passed], targets.take(passed), engine)
+            passed &= scores - nulls >= needed
+        counts.append(np.bincount(members[passed], minlength=len(models)))
+
+        certain = _thresholds(filters.viterbi, [each.ungapped for each in statistics])
+        unsure = np.flatnonzero(passed & (scores - nulls < certain[members]))
+        enough = nulls + _thresholds(filters.viterbi, [each.viterbi for each in statistics])[members]
+        for member, part in runs_of(members[unsure]):
+            pairs = unsure[part]
+            passed[pairs] = passes_viterbi(models[member].tables, targets.take(pairs), engine, enough[pairs])
+        counts.append(np.bincount(members[passed], minlength=len(models)))
+
+        tallies = [
+            Tally(passed_ungapped=ungapped, passed_bias=bias, passed_viterbi=viterbi)
+            for ungapped, bias, viterbi in np.transpose(counts).tolist()
+        ]
+        return Survivors(models, tallies, members[passed], chosen[passed], nulls[passed])
+
+    def _candidates(
+        self, models: Sequence[PreparedProfile], targets: Stretches, needed: FloatArray
+    ) -> tuple[IntArray, IntArray, ByteArray]:
+        """The pairs whose best diagonal leaves them a chance of the `needed` score, and that diagonal."""
+        if not self._packs:
+            matches = (model.tables.match if self._kept else match_scores(model.profile) for model in models)
+            self._ungapped = ungapped = [UngappedProfile(match) for match in matches]
+            self._packs = [
+                (numbers, Pack([ungapped[number] for number in numbers], self._engine))
+                for numbers in plan_packs([profile.nodes for profile in ungapped], self._engine)
+            ]
+        diagonals = np.empty((len(models), len(targets)), dtype=np.uint8)
+        for numbers, pack in self._packs:
+            diagonals[numbers] = pack.best_diagonals(targets)
+        least = [
+            each.least_surplus(score / LN2)
+            for each, score in zip(self._ungapped, needed.tolist(), strict=True)
+        ]
+        surpluses = diagonals - move_costs(targets.lengths).astype(np.int16)
+        has_chance = (surpluses >= np.array(least, dtype=np.int16)[:, None]) | (
+            targets.lengths > _LONGEST_FILTERED
+        )
+        pairs = np.flatnonzero(has_chance)
+        members, chosen = np.divmod(pairs, max(len(targets), 1))
+        return members, chosen, diagonals.take(pairs)
+
+
+def _thresholds(pvalue: float, tails: Sequence[Tail]) -> FloatArray:
+    """In nats."""
+    return np.array([gumbel_threshold(pvalue, tail) * LN2 for tail in tails])
