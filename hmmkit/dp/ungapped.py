@@ -23,7 +23,7 @@ FLANK_LOOPS = -3.0
 _WORST, _TOP = -128, 255
 _CHOICE_AT_END = 3  # units: one bit, for going on to another domain or not
 _HEADROOM = 65  # units: HMMER's bytes overflow this far above its begin state, and then the target passes
-_BAND_VECTORS = 11  # as many as stay in registers
+_BAND_VECTORS = 12  # as many as stay in registers
 _SPACER = 2  # nodes at _WORST bring any diagonal back to 0 before the next model
 
 

@@ -5,7 +5,7 @@
 #include "targets.h"
 #include "vector.h"
 
-enum { FLOOR = INT8_MIN, MAX_BAND_VECTORS = 11, RUN = 32 };
+enum { FLOOR = INT8_MIN, MAX_BAND_VECTORS = 12, RUN = 32 };
 
 /* One band of nodes against one sequence, with the whole row in registers. Returns each lane's best cell.
  * `edge` holds, for each row, the last vector of the band before, and is left holding this band's. */
@@ -16,20 +16,28 @@ INLINE Bytes sweep_band(const int vectors, const bool follows, const bool leads,
     Bytes cells[MAX_BAND_VECTORS], best[2] = {floor, floor};
 #pragma GCC unroll 16
     for (int q = 0; q < vectors; q++) cells[q] = floor;
+#pragma GCC unroll 2
     for (int64_t i = 0; i < length; i++) {
         const Bytes *row = scores + (size_t)codes[i] * vectors;
         __asm__("" : "+r"(row)); /* one base register: an indexed address costs an extra micro-op on Intel */
-        Bytes wrapped = bytes_shift_up(cells[vectors - 1], follows ? edge[i] : floor);
+        Bytes wrapped = follows ? bytes_shift_up(cells[vectors - 1], edge[i]) : bytes_shift_in(cells[vectors - 1], floor);
         KEEP_IN_REGISTER(wrapped);
         if (leads) edge[i] = cells[vectors - 1];
+        /* Two maxima, of the row above, and then two sums: this order keeps all the processor's ports busy. */
 #pragma GCC unroll 16
-        for (int q = vectors - 1; q >= 0; q--) {
-            cells[q] = bytes_add(q ? cells[q - 1] : wrapped, row[q]);
-            KEEP_IN_REGISTER(cells[q]);
-            best[q % 2] = bytes_max(best[q % 2], cells[q]);
-            KEEP_IN_REGISTER(best[q % 2]);
+        for (int top = vectors - 1; top >= 0; top -= 2) {
+            for (int q = top; q >= 0 && q > top - 2; q--) {
+                best[q % 2] = bytes_max(best[q % 2], cells[q]);
+                KEEP_IN_REGISTER(best[q % 2]);
+            }
+            for (int q = top; q >= 0 && q > top - 2; q--) {
+                cells[q] = bytes_add(q ? cells[q - 1] : wrapped, row[q]);
+                KEEP_IN_REGISTER(cells[q]);
+            }
         }
     }
+#pragma GCC unroll 16
+    for (int q = 0; q < vectors; q++) best[q % 2] = bytes_max(best[q % 2], cells[q]);
     return bytes_max(best[0], best[1]);
 }
 
@@ -43,7 +51,7 @@ static __attribute__((noinline)) Bytes sweep(int vectors, bool follows, bool lea
         if (follows) return leads ? SWEEP(n, true, true) : SWEEP(n, true, false);   \
         return leads ? SWEEP(n, false, true) : SWEEP(n, false, false);
     switch (vectors) {
-        CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9) CASE(10) CASE(11)
+        CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9) CASE(10) CASE(11) CASE(12)
     }
     return bytes_splat(FLOOR);
 }

@@ -43,6 +43,11 @@
 #define KEEP_IN_REGISTER(v) __asm__ volatile("" : "+v"(v))
 #endif
 
+#ifndef HAS_QUICKER_SHIFT_IN
+/* bytes_shift_up, where all the lanes of `below` are alike. */
+INLINE Bytes bytes_shift_in(Bytes v, Bytes below) { return bytes_shift_up(v, below); }
+#endif
+
 enum { BYTE_LANES = VECTOR_BYTES, WORD_LANES = VECTOR_BYTES / 2, FLOAT_LANES = VECTOR_BYTES / 4 };
 
 typedef int32_t Integers __attribute__((vector_size(VECTOR_BYTES)));
