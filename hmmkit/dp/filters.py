@@ -1,10 +1,11 @@
 """The filters between the ungapped one and Forward (Eddy 2011). Scores are in nats."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.arrays import LN2, BoolArray, FloatArray, IntArray
+from hmmkit.arrays import LN2, BoolArray, FloatArray, IntArray, runs_of
 from hmmkit.dp.arguments import stretch_arguments, table_arguments
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.plain import PlainScorer, rows_in_step
@@ -13,7 +14,7 @@ from hmmkit.dp.ungapped import FLANK_LOOPS
 from hmmkit.model.profile import Profile
 
 _MOST_SYMBOLS_IN_LANES = 31
-_LEAST_SHARE_OF_LANES = 0.75
+_LEAST_SHARE_OF_LANES = 0.8
 _ROUNDING_OF_WORDS = 0.03  # nats
 _START_BIASED = 0.001
 _BIASED_RUNS_PER_MODEL = 8
@@ -35,30 +36,48 @@ def viterbi_filter(
     return scores
 
 
-def passes_viterbi(tables: ScoreTables, targets: Stretches, engine: Engine, enough: FloatArray) -> BoolArray:
-    """Whether `viterbi_filter` reaches `enough`. Most targets are ruled out by a quicker bound."""
-    undecided = np.ones(len(targets), dtype=np.bool_)
-    if engine.is_compiled and len(tables.match) <= _MOST_SYMBOLS_IN_LANES:
-        # Each lane takes a target, longest first. One that would leave the other lanes idle is left out.
-        order = (-targets.lengths).argsort()
-        lengths = targets.lengths[order]
-        still_to_come = lengths[::-1].cumsum()[::-1]
-        fits = lengths * (engine.vector_bytes * _LEAST_SHARE_OF_LANES) <= still_to_come
-        if fits.any():
-            chosen = order[fits.argmax() :]
-            restarts, flanks = _restarts_and_flanks(targets.lengths[chosen])
-            # An alignment that is not worth a restart cannot be helped by another.
-            needed = np.minimum(enough[chosen] - flanks, restarts) - _ROUNDING_OF_WORDS
-            undecided[chosen] = viterbi_bounds(tables, targets.take(chosen), engine, needed.max()) >= needed
-    if undecided.any():
-        enough = enough[undecided]
-        undecided[undecided] = viterbi_filter(tables, targets.take(undecided), engine, enough) >= enough
-    return undecided
+def passes_viterbi(
+    tables: Callable[[int], ScoreTables],
+    members: IntArray,
+    targets: Stretches,
+    engine: Engine,
+    enough: FloatArray,
+) -> BoolArray:
+    """Whether each target's `viterbi_filter` reaches `enough`, under the tables of its member (ascending).
+
+    Most targets are ruled out by a quicker bound.
+    """
+    passed = np.ones(len(targets), dtype=np.bool_)
+    if engine.is_compiled:
+        restarts, flanks = _restarts_and_flanks(targets.lengths)
+        # An alignment that is not worth a restart cannot be helped by another.
+        needed = np.minimum(enough - flanks, restarts) - _ROUNDING_OF_WORDS
+        bounded = _fit_for_lanes(members, targets.lengths, engine.vector_bytes)
+        for member, part in runs_of(members[bounded]):
+            chosen = bounded[part]
+            least = needed[chosen]
+            passed[chosen] = (
+                viterbi_bounds(tables(member), targets.take(chosen), engine, least.max()) >= least
+            )
+    undecided = np.flatnonzero(passed)
+    for member, part in runs_of(members[undecided]):
+        chosen = undecided[part]
+        least = enough[chosen]
+        passed[chosen] = viterbi_filter(tables(member), targets.take(chosen), engine, least) >= least
+    return passed
+
+
+def _fit_for_lanes(members: IntArray, lengths: IntArray, lanes: int) -> IntArray:
+    """Each member's targets, longest first, less those that would leave too many other lanes idle."""
+    fit = np.flatnonzero(lengths * (lanes * _LEAST_SHARE_OF_LANES) <= np.bincount(members, lengths)[members])
+    return fit[np.lexsort((-lengths[fit], members[fit]))]
 
 
 def viterbi_bounds(tables: ScoreTables, targets: Stretches, engine: Engine, ceiling: float) -> FloatArray:
     """At least the score of the best single alignment, without flanks; inf if that is past `ceiling`."""
-    bounds = np.empty(len(targets))
+    bounds = np.full(len(targets), np.inf)
+    if len(tables.match) > _MOST_SYMBOLS_IN_LANES:
+        return bounds
     engine.kernels("viterbi_bounds").bounds(
         *table_arguments(tables), *stretch_arguments(targets), ceiling, bounds
     )

@@ -11,13 +11,13 @@ import numpy as np
 
 from hmmkit.arrays import BoolArray, IntArray, concatenated_ranges, offsets_of
 from hmmkit.dp.engine import Engine
-from hmmkit.dp.linkage import OVERLAP, cluster_segments
+from hmmkit.dp.linkage import OVERLAP, Cluster, cluster_segments
 from hmmkit.dp.scorer import Boundaries
 
 SAMPLED_PATHS = 200
 
 _TRIGGER, _EDGE, _SECOND_DOMAIN = 0.25, 0.10, 0.20
-_LEAST_CLUSTER_SHARE, _LEAST_ENDPOINT_SHARE = 0.25, 0.02
+_LEAST_SUPPORT = SAMPLED_PATHS // 4
 _FIXED_POINT = 2**30
 
 
@@ -70,67 +70,21 @@ def hold_several_domains(regions: Spans, boundaries: Boundaries) -> BoolArray:
 
 def split_regions(regions: Spans, segments: IntArray, engine: Engine) -> Spans:
     """The envelopes of the clusters that many paths share. `segments` are `Samples.segments`."""
-    # Shifted to positions in the whole, the domains of different regions cannot overlap.
-    shifts = regions.starts.take(segments[:, 0]) - 1
-    order = (segments[:, 2] + shifts).argsort()
-    segments, shifts = segments.take(order, axis=0), shifts.take(order)
-    firsts, lasts = segments[:, 2] + shifts, segments[:, 3] + shifts
-    labels = cluster_segments(np.column_stack([firsts, lasts, segments[:, 4], segments[:, 5]]), engine)
-
-    labels_by_path = _runs(labels * SAMPLED_PATHS + segments[:, 1])[0] // SAMPLED_PATHS
-    support = np.bincount(labels_by_path, minlength=len(labels))
-    well_supported = support >= _LEAST_CLUSTER_SHARE * SAMPLED_PATHS
-    clusters, members = np.flatnonzero(well_supported), well_supported.take(labels)
-    labels, end = labels[members], int(regions.stops[-1])
-    starts = _outermost(labels, firsts[members], support, end)
-    stops = end - _outermost(labels, end - 1 - lasts[members], support, end)
-
-    columns = segments[clusters, 0], starts, stops, support[clusters]
-    found = sorted(map(_Cluster._make, zip(*(column.tolist() for column in columns), strict=True)))
+    clusters, origins = cluster_segments(segments, _LEAST_SUPPORT, engine), regions.starts.tolist()
     return Spans.of(
         [
-            span
-            for _, rivals in groupby(found, key=lambda cluster: cluster.region)
-            for span in _winners(list(rivals))
+            (origins[region] + winner.first - 1, origins[region] + winner.last)
+            for region, rivals in groupby(clusters, key=lambda cluster: cluster.region)
+            for winner in _winners(list(rivals))
         ]
     )
 
 
-def _runs(values: IntArray) -> tuple[IntArray, IntArray]:
-    """The distinct values, in order, and how often each occurs: `np.unique`, in half the time."""
-    values = np.sort(values)
-    bounds = np.ones(len(values) + 1, dtype=np.bool_)
-    np.not_equal(values[1:], values[:-1], out=bounds[1:-1])
-    edges = np.flatnonzero(bounds)
-    return values[edges[:-1]], edges[1:] - edges[:-1]
-
-
-def _outermost(labels: IntArray, positions: IntArray, support: IntArray, end: int) -> IntArray:
-    """For each label in order, its lowest position that is seen often enough, or else its commonest."""
-    keys, counts = _runs(labels * end + positions)
-    labels, positions = np.divmod(keys, end)
-    enough = np.ceil(_LEAST_ENDPOINT_SHARE * support[labels])
-    order = np.lexsort((-np.minimum(counts, enough), labels))
-    outermost: IntArray = positions[order[offsets_of(_runs(labels)[1])[:-1]]]
-    return outermost
-
-
-class _Cluster(NamedTuple):
-    region: int
-    start: int
-    stop: int
-    support: int
-
-
-def _winners(rivals: list[_Cluster]) -> list[tuple[int, int]]:
+def _winners(rivals: list[Cluster]) -> list[Cluster]:
     """Of two clusters that cover mostly the same residues, only the likelier is kept."""
     losers = set()
-    for (one, first), (other, second) in combinations(enumerate(rivals), 2):
-        shared = min(first.stop, second.stop) - second.start
-        if shared > 0 and shared >= OVERLAP * min(first.stop - first.start, second.stop - second.start):
-            losers.add(other if first.support > second.support else one)
-    return [
-        (rival.start, rival.stop)
-        for at, rival in enumerate(rivals)
-        if at not in losers and rival.start < rival.stop
-    ]
+    for (at, one), (later, other) in combinations(enumerate(rivals), 2):
+        shared = min(one.last, other.last) - other.first + 1
+        if shared > 0 and shared >= OVERLAP * (min(one.last - one.first, other.last - other.first) + 1):
+            losers.add(later if one.support > other.support else at)
+    return [rival for at, rival in enumerate(rivals) if at not in losers and rival.first <= rival.last]

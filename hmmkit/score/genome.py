@@ -127,7 +127,9 @@ class _TileSearch:
         windows = piece.windows(tiles, min(model.profile.length, self._max_length))
         nulls = self._filter_nulls(windows, filters)
         enough = nulls + gumbel_threshold(filters.viterbi, model.statistics.viterbi) * LN2
-        passed = passes_viterbi(model.tables, windows, engine, enough)
+        passed = passes_viterbi(
+            lambda _: model.tables, np.zeros_like(windows.lengths), windows, engine, enough
+        )
         tiles, windows, nulls = tiles.take(passed), windows.take(passed), nulls[passed]
         tally.passed_viterbi = _own_residues(piece, tiles)
 

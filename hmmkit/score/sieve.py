@@ -133,9 +133,13 @@ class Sieve:
         certain = _thresholds(filters.viterbi, [each.ungapped for each in statistics])
         unsure = np.flatnonzero(passed & (scores - nulls < certain[members]))
         enough = nulls + _thresholds(filters.viterbi, [each.viterbi for each in statistics])[members]
-        for member, part in runs_of(members[unsure]):
-            pairs = unsure[part]
-            passed[pairs] = passes_viterbi(models[member].tables, targets.take(pairs), engine, enough[pairs])
+        passed[unsure] = passes_viterbi(
+            lambda member: models[member].tables,
+            members[unsure],
+            targets.take(unsure),
+            engine,
+            enough[unsure],
+        )
         counts.append(np.bincount(members[passed], minlength=len(models)))
 
         tallies = [

@@ -130,14 +130,31 @@ def test_no_diagonal_that_passes_is_below_the_least_surplus(bits):
 
 
 def test_clusters_link_through_their_members(engine):
-    drifting = [(1 + shift, 50 + shift, 1, 50) for shift in (0, 4, 8)]
-    other_end_of_the_model, next_repeat = (8, 50, 60, 102), (51, 100, 1, 50)
-    segments = np.array([*drifting[:2], other_end_of_the_model, drifting[2], next_repeat])
-    assert cluster_segments(segments, engine).tolist() == [0, 0, 2, 0, 4]
+    drifting = [(0, path, 1 + 4 * path, 50 + 4 * path, 1, 50) for path in (0, 2, 1)]
+    other_end_of_the_model, next_repeat = (0, 3, 8, 50, 60, 102), (0, 0, 51, 100, 1, 50)
+    segments = np.array([*drifting, other_end_of_the_model, next_repeat, (2, *drifting[0][1:])])
+    alone = [(0, 8, 50, 1), (0, 51, 100, 1), (2, 1, 50, 1)]
+    assert cluster_segments(segments, 1, engine) == [(0, 1, 58, 3), *alone]
+    assert cluster_segments(segments, 2, engine) == [(0, 1, 58, 3)]
 
 
-def test_clusters_agree_with_numpy(compiled_engine):
+def test_a_cluster_reaches_to_the_ends_that_one_path_in_fifty_has(engine):
+    firsts, lasts = [7, 8, 8, 9, 9, 9] + [10] * 144, [60] * 145 + [61, 61, 61, 62, 63]
+    segments = np.array(
+        [(0, path, *ends, 1, 50) for path, ends in enumerate(zip(firsts, lasts, strict=True))]
+    )
+    assert cluster_segments(segments, 50, engine) == [(0, 9, 61, 150)]
+
+
+@pytest.mark.parametrize("least_support", [1, 3, 20])
+def test_clusters_agree_with_numpy(compiled_engine, least_support):
     rng = np.random.default_rng(4)
-    first, node, size = np.sort(rng.integers(1, 90, 400)), rng.integers(1, 9, 400), rng.integers(0, 30, 400)
-    segments = np.column_stack([first, first + size, node, node + size + rng.integers(0, 3, 400)])
-    assert np.array_equal(cluster_segments(segments, compiled_engine), cluster_segments(segments, NUMPY))
+    region, path = np.sort(rng.integers(0, 3, 900)), rng.integers(0, 200, 900)
+    first, node, size = rng.integers(1, 40, 900), rng.integers(1, 9, 900), rng.integers(0, 30, 900)
+    segments = np.column_stack(
+        [region, path, first, first + size, node, node + size + rng.integers(0, 3, 900)]
+    )
+    segments = segments.repeat(rng.integers(1, 3, 900), axis=0)
+    wanted = cluster_segments(segments, least_support, NUMPY)
+    assert wanted
+    assert cluster_segments(segments, least_support, compiled_engine) == wanted

@@ -2,53 +2,127 @@
 #include "binding.h"
 
 typedef struct {
-    int64_t first, last, first_node, last_node;
+    int64_t region, path, first, last, first_node, last_node;
 } Segment;
 
-static bool are_linked(const Segment *a, const Segment *b, double overlap, int64_t drift)
+typedef struct {
+    int64_t region, first, last, support;
+} Cluster;
+
+typedef struct {
+    double overlap, least_endpoint_share;
+    int64_t drift, least_support;
+    const Segment **sorted, **members; /* a region's segments, by their first residues, and one cluster's */
+    int64_t *next;                     /* links the sorted segments that are still in no cluster */
+    int64_t *counts;                   /* by position or by path; all 0 between uses */
+    Cluster *found;
+} Linker;
+
+static bool are_linked(const Linker *linker, const Segment *a, const Segment *b)
 {
-    if (llabs((a->first - a->first_node) - (b->first - b->first_node)) > drift &&
-        llabs((a->last - a->last_node) - (b->last - b->last_node)) > drift)
+    if (llabs((a->first - a->first_node) - (b->first - b->first_node)) > linker->drift &&
+        llabs((a->last - a->last_node) - (b->last - b->last_node)) > linker->drift)
         return false;
     double residues = lesser(a->last, b->last) - greater(a->first, b->first) + 1;
     double nodes = lesser(a->last_node, b->last_node) - greater(a->first_node, b->first_node);
-    return residues / (lesser(a->last - a->first, b->last - b->first) + 1) >= overlap &&
-           nodes / (lesser(a->last_node - a->first_node, b->last_node - b->first_node) + 1) >= overlap;
+    return residues / (lesser(a->last - a->first, b->last - b->first) + 1) >= linker->overlap &&
+           nodes / (lesser(a->last_node - a->first_node, b->last_node - b->first_node) + 1) >= linker->overlap;
 }
 
-/* Grows each cluster from its first segment. `next` lists the segments that are still in none, in order. */
-static void clusters(const Segment *segments, int64_t count, double overlap, int64_t drift, int64_t *labels,
-                     int64_t *next, int64_t *waiting)
+static void sort_by_first(Linker *linker, const Segment *segments, int64_t count)
 {
-    for (int64_t s = 0; s < count; s++) next[s] = s + 1;
-    for (int64_t seed = 0; seed < count; seed = next[seed]) {
-        labels[seed] = waiting[0] = seed;
-        for (int64_t waiting_count = 1; waiting_count;) {
-            const Segment *member = &segments[waiting[--waiting_count]];
-            for (int64_t before = seed, s; (s = next[before]) < count && segments[s].first <= member->last;) {
-                if (are_linked(member, &segments[s], overlap, drift)) {
-                    labels[s] = seed;
-                    waiting[waiting_count++] = s;
-                    next[before] = next[s];
-                } else {
-                    before = s;
-                }
-            }
+    int64_t *counts = linker->counts, highest = 0;
+    for (int64_t s = 0; s < count; s++) counts[segments[s].first]++, highest = greater(highest, segments[s].first);
+    for (int64_t position = 1; position <= highest; position++) counts[position] += counts[position - 1];
+    for (int64_t s = 0; s < count; s++) linker->sorted[--counts[segments[s].first]] = &segments[s];
+    memset(counts, 0, (highest + 1) * sizeof *counts);
+}
+
+/* Fills `members` with all that can be reached from the seed, and returns their number. */
+static int64_t grow(Linker *linker, int64_t seed, int64_t count)
+{
+    const Segment **sorted = linker->sorted, *followed[64] = {NULL};
+    int64_t *next = linker->next, size = 1;
+    linker->members[0] = sorted[seed];
+    for (int64_t m = 0; m < size; m++) {
+        /* Many paths have the very same domain, whose links need following only once. */
+        const Segment *member = linker->members[m], **alike = &followed[(member->first * 5 + member->last) % 64];
+        if (*alike && !memcmp(&(*alike)->first, &member->first, 4 * sizeof(int64_t))) continue;
+        *alike = member;
+        for (int64_t before = seed, s; (s = next[before]) < count && sorted[s]->first <= member->last;) {
+            if (are_linked(linker, member, sorted[s])) linker->members[size++] = sorted[s], next[before] = next[s];
+            else before = s;
         }
+    }
+    return size;
+}
+
+static int64_t count_paths(Linker *linker, int64_t size)
+{
+    int64_t paths = 0;
+    for (int64_t m = 0; m < size; m++) paths += !linker->counts[linker->members[m]->path]++;
+    for (int64_t m = 0; m < size; m++) linker->counts[linker->members[m]->path] = 0;
+    return paths;
+}
+
+/* `outward` is -1 for the members' first residues, and 1 for their last. */
+static int64_t outermost(Linker *linker, int64_t size, int outward, int64_t support)
+{
+    const double share = linker->least_endpoint_share * support;
+    const int64_t enough = (int64_t)share + ((int64_t)share < share);
+    int64_t chosen = 0, most = 0;
+#define ENDPOINT(m) (outward < 0 ? linker->members[m]->first : linker->members[m]->last)
+    for (int64_t m = 0; m < size; m++) {
+        const int64_t position = ENDPOINT(m), seen = lesser(++linker->counts[position], enough);
+        if (seen > most || (seen == most && outward * position > outward * chosen)) chosen = position, most = seen;
+    }
+    for (int64_t m = 0; m < size; m++) linker->counts[ENDPOINT(m)] = 0;
+    return chosen;
+}
+
+static void cluster_region(Linker *linker, const Segment *segments, int64_t count)
+{
+    sort_by_first(linker, segments, count);
+    for (int64_t s = 0; s < count; s++) linker->next[s] = s + 1;
+    for (int64_t seed = 0; seed < count; seed = linker->next[seed]) {
+        const int64_t size = grow(linker, seed, count), support = count_paths(linker, size);
+        if (support >= linker->least_support)
+            *linker->found++ = (Cluster){segments->region, outermost(linker, size, -1, support), outermost(linker, size, 1, support), support};
     }
 }
 
+static void cluster_regions(Linker *linker, const Segment *segments, int64_t count)
+{
+    for (int64_t start = 0, stop = 0; start < count; start = stop) {
+        while (stop < count && segments[stop].region == segments[start].region) stop++;
+        cluster_region(linker, segments + start, stop - start);
+    }
+}
+
+/* Returns the number of clusters. */
 BINDING(clusters)
 {
     Call call = begin_call(args);
-    Py_ssize_t count = ANY_SIZE;
-    int64_t *labels = take_output(&call, INT64, &count);
-    const Segment *segments = take_input(&call, INT64, SIZE(4 * count));
-    double overlap = take_double(&call);
-    int64_t drift = take_integer(&call, 0, INT32_MAX);
-    int64_t *next = scratch(&call, count * sizeof *next), *waiting = scratch(&call, count * sizeof *waiting);
-    if (ready(&call)) WITHOUT_GIL(clusters(segments, count, overlap, drift, labels, next, waiting));
-    return end_call(&call);
+    Py_ssize_t fields = ANY_SIZE;
+    const Segment *segments = take_input(&call, INT64, &fields);
+    const int64_t count = call.failed ? 0 : fields / (Py_ssize_t)(sizeof(Segment) / sizeof(int64_t));
+    int64_t highest = 0, lowest = 0;
+    for (const Segment *s = segments; s && s < segments + count; s++) {
+        highest = greater(highest, greater(s->path, greater(s->first, s->last)));
+        lowest = lesser(lowest, lesser(s->path, lesser(s->first, s->last)));
+    }
+    require(&call, lowest >= 0 && highest <= INT32_MAX, "no such path or residue");
+    Linker linker = {.overlap = take_double(&call)};
+    linker.drift = take_integer(&call, 0, INT32_MAX);
+    linker.least_support = take_integer(&call, 1, INT32_MAX);
+    linker.least_endpoint_share = take_double(&call);
+    Cluster *clusters = linker.found = take_output(&call, INT64, SIZE(count / linker.least_support * 4));
+    linker.sorted = scratch(&call, count * sizeof(Segment *));
+    linker.members = scratch(&call, count * sizeof(Segment *));
+    linker.next = scratch(&call, count * sizeof(int64_t));
+    linker.counts = scratch(&call, (highest + 1) * sizeof(int64_t));
+    if (ready(&call)) WITHOUT_GIL(memset(linker.counts, 0, (highest + 1) * sizeof(int64_t)); cluster_regions(&linker, segments, count));
+    return end_call_with_integer(&call, linker.found - clusters);
 }
 
 MODULE(EXPORT(clusters))

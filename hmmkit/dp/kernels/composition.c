@@ -7,26 +7,53 @@ typedef struct {
     double plain, biased;
 } Pair;
 
+#ifdef __FP_FAST_FMA
+#define multiply_add fma
+#else
+#define multiply_add(a, b, c) ((a) * (b) + (c))
+#endif
+
+static const double HUGE_WEIGHT = 0x1p400;
+
+enum { STEPS_BETWEEN_RESCALING = 16 };
+
+/* One residue, whose odds in the biased state are `odds`. */
+static inline Pair step(Pair pair, double odds, double leave, double stay)
+{
+    return (Pair){multiply_add(pair.biased, leave, pair.plain), multiply_add(pair.biased, odds * stay, pair.plain * odds)};
+}
+
+static inline int rescale(Pair *pair)
+{
+    if (!(pair->biased > HUGE_WEIGHT)) return 0;
+    pair->plain /= HUGE_WEIGHT, pair->biased /= HUGE_WEIGHT;
+    return 1;
+}
+
 /* ln Forward of the two-state model. Each step waits for the one before, so the two halves of the sequence
- * are taken side by side, one forward and one backward. */
+ * are taken side by side, from either end. */
 static double two_state_score(const double *odds, double stay_biased, double start_biased, const uint8_t *codes, int64_t length)
 {
     if (length == 0) return 0;
-    /* Every step is divided by stay_plain, and `biased` by the way into it, which leaves two factors of the four. */
+    /* Every step is divided by stay_plain, and `biased` by the way into it, which leaves two factors of the four.
+     * Backward's `biased` is divided by `leave` and has its residue's odds, which makes its step the same. */
     const double stay_plain = length / (length + 1.0), enter = (1 - stay_plain) / stay_plain;
-    const double leave = enter * (1 - stay_biased) / stay_plain, stay = stay_biased / stay_plain, huge = 0x1p400;
-    Pair front = {1 - start_biased, start_biased * odds[codes[0]] / enter}, back = {1, enter};
-    int64_t low = 1, high = length - 1, rescalings = 0;
-    for (; low <= high; low++, high--) {
-        double first = odds[codes[low]], last = odds[codes[high]];
-        front = (Pair){front.plain + front.biased * leave, front.plain * first + front.biased * (first * stay)};
-        if (low < high) back = (Pair){back.plain + back.biased * last, back.plain * leave + back.biased * (last * stay)};
-        if (low % 16) continue;
-        if (front.biased > huge) front = (Pair){front.plain / huge, front.biased / huge}, rescalings++;
-        if (back.biased > huge) back = (Pair){back.plain / huge, back.biased / huge}, rescalings++;
+    const double leave = enter * (1 - stay_biased) / stay_plain, stay = stay_biased / stay_plain;
+    Pair front = {1 - start_biased, start_biased * odds[codes[0]] / enter};
+    if (length == 1) return log(front.plain + front.biased * enter);
+    Pair back = {1, enter * odds[codes[length - 1]] / leave};
+    int64_t low = 1, high = length - 2, rescalings = 1;
+    while (low < high) {
+        for (int64_t steps = lesser((high - low + 1) / 2, STEPS_BETWEEN_RESCALING); steps; steps--) {
+            front = step(front, odds[codes[low++]], leave, stay);
+            back = step(back, odds[codes[high--]], leave, stay);
+        }
+        rescalings += rescale(&front) + rescale(&back);
     }
-    double joined = front.plain / huge * back.plain + front.biased / huge * back.biased;
-    return log(joined) + (rescalings + 1) * log(huge) + (length - 1) * log(stay_plain);
+    if (low == high) front = step(front, odds[codes[low]], leave, stay);
+    front = step((Pair){front.plain / HUGE_WEIGHT, front.biased / HUGE_WEIGHT}, 1, leave, stay);
+    return log(front.plain * back.plain + front.biased * (back.biased * leave)) + rescalings * log(HUGE_WEIGHT) +
+           (length - 1) * log(stay_plain);
 }
 
 BINDING(composition)

@@ -125,22 +125,24 @@ BINDING(best_diagonals)
     return end_call(&call);
 }
 
-/* The best sum of diagonals that follow each other in the sequence, each after the first costing `restart`. */
-static uint8_t best_chain(const Bytes *scores, int vectors, const uint8_t *codes, int64_t length, int64_t restart,
+/* The best sum of diagonals that follow each other in the sequence, each after the first costing `restart`.
+ * With a constant number of vectors, and cells of its own, the row stays in registers. */
+INLINE uint8_t best_chain(const int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, int64_t restart,
                           Bytes *cells)
 {
     const Bytes floor = bytes_splat(FLOOR);
-    Bytes best = floor, begin = floor, last = floor, worth_restarting = bytes_splat((int8_t)(FLOOR + restart));
+    Bytes best = floor, begin = floor, worth_restarting = bytes_splat((int8_t)(FLOOR + restart));
     for (int q = 0; q < vectors; q++) cells[q] = floor;
     for (int64_t i = 0; i < length; i++) {
-        const Bytes *row = scores + codes[i] * vectors;
-        Bytes diagonal = bytes_shift_up(last, floor);
-        for (int q = 0; q < vectors; q++) {
-            last = bytes_add(bytes_max(diagonal, begin), row[q]);
-            diagonal = cells[q];
-            cells[q] = last;
-            best = bytes_max(best, last);
+        const Bytes *row = scores + (size_t)codes[i] * vectors;
+        const Bytes wrapped = bytes_shift_in(cells[vectors - 1], floor);
+        Bytes top_of_row = floor;
+        for (int q = vectors - 1; q > 0; q--) {
+            cells[q] = bytes_add(bytes_max(cells[q - 1], begin), row[q]);
+            top_of_row = bytes_max(top_of_row, cells[q]);
         }
+        cells[0] = bytes_add(bytes_max(wrapped, begin), row[0]);
+        best = bytes_max(best, bytes_max(top_of_row, cells[0]));
         if (bytes_any_greater(best, worth_restarting)) {
             int top = largest_byte(best);
             if (top == INT8_MAX) break;
@@ -149,6 +151,16 @@ static uint8_t best_chain(const Bytes *scores, int vectors, const uint8_t *codes
         }
     }
     return (uint8_t)(largest_byte(best) - FLOOR);
+}
+
+static uint8_t chain(int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, int64_t restart, Bytes *cells)
+{
+#define SHORT_ROW(n) \
+    case n: return best_chain(n, scores, codes, length, restart, (Bytes[n]){0});
+    switch (vectors) {
+        SHORT_ROW(1) SHORT_ROW(2) SHORT_ROW(3) SHORT_ROW(4) SHORT_ROW(5) SHORT_ROW(6) SHORT_ROW(7) SHORT_ROW(8) SHORT_ROW(9) SHORT_ROW(10)
+    }
+    return best_chain(vectors, scores, codes, length, restart, cells);
 }
 
 static void best_chains(const int8_t *scores, int symbols, int nodes, const Stretches *targets,
@@ -161,7 +173,7 @@ static void best_chains(const int8_t *scores, int symbols, int nodes, const Stre
             for (int z = 0, k = q; z < BYTE_LANES; z++, k += vectors) *striped++ = k < nodes ? scores[symbol * nodes + k] : FLOOR;
     for (Py_ssize_t s = 0; s < targets->count; s++) {
         int64_t restart = restarts[s] < 0 ? 0 : restarts[s] > UINT8_MAX ? UINT8_MAX : restarts[s];
-        best[s] = best_chain(memory + vectors, vectors, targets->codes + targets->starts[s], targets->lengths[s], restart, memory);
+        best[s] = chain(vectors, memory + vectors, targets->codes + targets->starts[s], targets->lengths[s], restart, memory);
     }
 }
 
