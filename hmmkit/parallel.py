@@ -43,7 +43,7 @@ def ordered_map(
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) >= max(ahead, _ITEMS_AHEAD_PER_THREAD * threads):
+            if len(pending) >= (ahead or _ITEMS_AHEAD_PER_THREAD * threads):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

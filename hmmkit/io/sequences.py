@@ -9,10 +9,10 @@ from typing import TextIO
 import numpy as np
 
 from hmmkit.dp.engine import available_engines
-from hmmkit.io import limits
 from hmmkit.io.decoding import decode, peek
 from hmmkit.io.fasta import NO_FAULT, Records, digitise, joined
 from hmmkit.io.headers import DuplicateWatch
+from hmmkit.io.long_records import Splicer, fasta_chunks
 from hmmkit.io.source import Input, Source, excerpt, open_input
 from hmmkit.model.alphabet import AMINO, Alphabet
 from hmmkit.model.detect import guess_alphabet, is_surely_nucleic, is_surely_protein
@@ -57,6 +57,7 @@ def read_blocks(
             reader.alphabet or AMINO, records.residues, records.offsets, records.headers, first_index
         )
         first_index += len(records.headers)
+        del records  # a chromosome must be gone before the next is read
 
 
 def read_sequences(
@@ -119,19 +120,23 @@ class _Reader:
         if progress:
             progress(source.position)
             source.progress = progress
-        sample, chunks = peek(_fasta_chunks(source, chunk_bytes), _SAMPLE_BYTES)
+        sample, chunks = peek(_as_fasta_chunks(source, chunk_bytes), _SAMPLE_BYTES)
         if not sample:
             source.warn("no sequences: the file is empty", 0)
             return
         alphabet = self._settled_alphabet(source, re.sub(rb"[>#;].*", b"", sample[sample.find(b">") :]))
-        self._skipped = lines_before = 0
-        for chunk in chunks:
-            records, lines = digitise(chunk, alphabet, self._engine)
-            for good in self._without_faults(records, source, chunk, lines_before):
+        self._skipped = lines = 0
+        splicer = Splicer(source)
+        for text in map(splicer.completed, chunks):
+            records, more_lines = digitise(text, alphabet, self._engine)
+            runs = self._without_faults(records, source, text, lines - splicer.added_lines)
+            for good in splicer.spliced(records, runs):
                 self._duplicates.add(good.headers, source)
                 yield good
+                del good
             if source.format == "fasta":
-                source.line_number = lines_before = lines_before + lines
+                lines += more_lines
+                source.line_number = lines - splicer.added_lines
         self._duplicates.check(source)
         if self._skipped > _SKIPS_NAMED:
             source.warn(f"skipped {self._skipped} bad records in all", 0)
@@ -179,7 +184,7 @@ class _Reader:
         source.warn(f"{fault}; skipped", line)
 
 
-def _fasta_chunks(source: Source, size: int) -> Iterator[bytes]:
+def _as_fasta_chunks(source: Source, size: int) -> Iterator[bytes]:
     if source.kind() == "empty":
         return iter(())
     if source.kind() == "models":
@@ -190,19 +195,23 @@ def _fasta_chunks(source: Source, size: int) -> Iterator[bytes]:
         )
     if source.format == "fasta":
         _warn_of_preamble(source)
-        return source.chunks(b"\n>", limits.RECORD_BYTES, "record", size)
+        return fasta_chunks(source, size)
     from hmmkit.io.sequence_formats import as_fasta
 
     return as_fasta(source, size)
 
 
 def _regrouped(batches: Iterable[Records], size: int) -> Iterator[Records]:
-    """Small batches are joined. Most are large enough to go on uncopied. Headers count, to bound memory."""
+    """Small batches are joined. Large ones go on uncopied. Headers count, to bound memory."""
     parts: list[Records] = []
     filled = 0
     for records in batches:
+        if parts and len(records.residues) >= 2 * size:
+            yield joined(parts)
+            parts, filled = [], 0
         parts.append(records)
         filled += len(records.residues) + len(records.headers.text)
+        del records
         if filled >= size:
             yield joined(parts)
             parts, filled = [], 0

@@ -70,18 +70,24 @@ class Source:
     def may_hold_alignments(self) -> bool:
         return self.format == "fasta" or self.kind() == "alignments"
 
-    def chunks(self, boundary: bytes, limit: int, unit: str, size: int | None = None) -> Iterator[bytes]:
+    def chunks(
+        self, boundary: bytes, limit: int, unit: str, size: int | None = None, longest: int = sys.maxsize // 2
+    ) -> Iterator[bytes]:
         """The text in whole lines, cut at the first `boundary` after every `size` bytes.
 
         A boundary starts with a newline, after which the cut is. What lies between two is a `unit`, and
-        is refused if it is longer than `limit`.
+        is refused if it is longer than `limit`. A chunk that reaches `longest` is cut there, even in a line.
         """
         size = size or _CHUNK_BYTES
         held: list[bytes | memoryview] = []
         held_bytes, piece, undecided = 0, b"", b""
         for fresh in self._pieces:
             piece, start = undecided + fresh, 0
-            while cut := piece.find(boundary, start + max(size - held_bytes - 1, 0)) + 1:
+            while True:
+                latest = start + longest - held_bytes
+                cut = piece.find(boundary, start + max(size - held_bytes - 1, 0), latest) + 1
+                if not cut and (cut := latest) >= len(piece):
+                    break
                 held.append(memoryview(piece)[start:cut])
                 yield _emptied(held)
                 held_bytes, start = 0, cut
@@ -90,12 +96,15 @@ class Source:
             undecided = piece[end:] if end >= 0 else b""
             held.append(memoryview(piece)[start : len(piece) - len(undecided)])
             held_bytes += len(held[-1])
-            if held_bytes > size + limit:
-                cause = f"a {unit} from here on is longer than the limit of {limit >> 20} MiB"
-                raise self.error(cause, self.line_number + 1)
+            self.check_length(held_bytes - size, limit, unit)
         if held_bytes or undecided:
             held += [undecided, b"" if piece.endswith(b"\n") else b"\n"]
             yield _emptied(held)
+
+    def check_length(self, length: int, limit: int, unit: str) -> None:
+        if length > limit:
+            cause = f"a {unit} from here on is longer than the limit of {limit >> 20} MiB"
+            raise self.error(cause, self.line_number + 1)
 
     def lines(self) -> Iterator[str]:
         """Without their line ends. `line_number` follows."""
@@ -170,7 +179,7 @@ def excerpt(text: str) -> str:
 
 
 def _emptied(parts: list[bytes | memoryview]) -> bytes:
-    """Joined, and let go of, so that a chromosome is not in memory twice."""
+    """Joined, and let go of, so that the text is not in memory twice."""
     whole = b"".join(parts)
     parts.clear()
     return whole

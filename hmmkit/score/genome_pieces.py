@@ -89,6 +89,7 @@ def cut_into_pieces(blocks: Iterable[SequenceBlock], core_length: int, margin: i
             stop = block.starts.searchsorted(start + core_length)
             if first < stop:
                 yield _piece(block, range(first, stop), range(start, start + core_length), margin)
+        del block  # a chromosome must be gone before the next is read
 
 
 def _piece(block: SequenceBlock, sequences: range, core: range, margin: int) -> Piece:
@@ -97,7 +98,7 @@ def _piece(block: SequenceBlock, sequences: range, core: range, margin: int) -> 
     start, stop = int(offsets[0]), int(offsets[-1])
     return Piece(
         block.alphabet,
-        block.residues[start:stop],
+        block.residues[start:stop].copy(),
         offsets - start,
         [block.headers[sequence] for sequence in sequences],
         block.first_index + sequences.start,

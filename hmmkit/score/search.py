@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from itertools import chain, islice, pairwise
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -41,12 +41,9 @@ class Threads:
         if self.count > 1:
             blocks = with_last_divided(blocks, plan, UNITS_PER_WORKER * self.count // len(plan.scanners))
         units = ((scanner, block) for block in blocks for scanner in plan.scanners)
-        first = list(islice(units, 2))
-        threads = self.count if len(first) > 1 else 1  # the smallest searches are spared the pool's start
         # Running ahead by a whole block keeps one slow scanner from holding up the other threads.
-        return ordered_map(
-            _scan, chain(iter(first), units), threads, ahead=min(len(plan.scanners), _MOST_UNITS_AHEAD)
-        )
+        ahead = max(min(len(plan.scanners), _MOST_UNITS_AHEAD), UNITS_PER_WORKER * self.count)
+        return ordered_map(_scan, units, self.count, ahead)
 
 
 def search(
@@ -153,6 +150,7 @@ def watched(
     for block in blocks:
         watch(block)
         yield block
+        del block  # a chromosome must be gone before the next is read
 
 
 def _list(sequences: list[Target], block: SequenceBlock) -> None:

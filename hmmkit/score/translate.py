@@ -62,6 +62,7 @@ def orf_blocks(
             if len(orfs.starts):
                 yield _as_block(block, orfs, count)
                 count += len(orfs.starts)
+        del block  # a chromosome must be gone before the next is read
 
 
 def _strand_table(gencode: int, strand: str) -> ByteArray:

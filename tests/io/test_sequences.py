@@ -11,6 +11,7 @@ from hmmkit.dp.engine import NUMPY
 from hmmkit.errors import HmmkitWarning, InputError
 from hmmkit.io.fasta import digitise
 from hmmkit.io.sequences import read_blocks, read_sequences, write_fasta
+from hmmkit.io.source import Source
 from hmmkit.model.alphabet import AMINO, DNA, RNA, custom_alphabet
 from tests.io_samples import (
     COIN,
@@ -108,6 +109,28 @@ def test_blocks_do_not_depend_on_compression_or_delivery(monkeypatch):
         assert sum(amounts) == sum(each.size for each in sources)
         bounds.add(tuple(block.first_index for block in blocks))
     assert len(bounds) == 1
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_record_read_in_parts_is_the_record_read_whole(seed, either_parser, monkeypatch):
+    rng = np.random.default_rng(seed)
+    odds = {"MKV": 30, "ACDEFGHIK" * 9: 30, "\n": 20, " ": 3, "-": 3, "**": 3, "?": seed % 2}
+    odds |= {"\n10 WW 20\n": 2, "\n# a remark\n": 2, "\n>one more\n": 4}
+    text = (">first\n" + "".join(rng.choice(np.repeat(list(odds), list(odds.values())), 300))).encode()
+
+    def read():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            blocks = list(read_blocks(Source.from_bytes(text), AMINO, block_residues=40, skip_bad=True))
+        records = [(block.headers[at], bytes(block[at])) for block in blocks for at in range(len(block))]
+        return records, [str(warning.message) for warning in caught], [len(block) for block in blocks]
+
+    whole = read()
+    monkeypatch.setattr("hmmkit.io.long_records._OVERRUN_BYTES", 1 + seed)
+    monkeypatch.setattr("hmmkit.io.long_records._TAIL_BYTES", 2 + seed)
+    in_parts = read()
+    assert in_parts[:2] == whole[:2]
+    monkeypatch.setattr("hmmkit.io.source.PIECE_BYTES", 7)
+    assert read() == in_parts
 
 
 def test_a_block_pickles():

@@ -9,20 +9,29 @@ typedef struct {
     int64_t region, first, last, support;
 } Cluster;
 
+/* What most pairs are told apart by, packed closely. */
+typedef struct {
+    int32_t first_diagonal, last_diagonal;
+    const Segment *segment;
+} Entry;
+
 typedef struct {
     double overlap, least_endpoint_share;
     int64_t drift, least_support;
-    const Segment **sorted, **members; /* a region's segments, by their first residues, and one cluster's */
-    int64_t *next;                     /* links the sorted segments that are still in no cluster */
-    int64_t *counts;                   /* by position or by path; all 0 between uses */
+    Entry *free, *past_free; /* a region's segments that are still in no cluster, by their first residues */
+    const Segment **members; /* of one cluster */
+    int64_t *counts;         /* by position or by path; all 0 between uses */
     Cluster *found;
 } Linker;
 
-static bool are_linked(const Linker *linker, const Segment *a, const Segment *b)
+static Entry entry_of(const Segment *s) { return (Entry){(int32_t)(s->first - s->first_node), (int32_t)(s->last - s->last_node), s}; }
+
+static bool are_linked(const Linker *linker, Entry one, Entry other)
 {
-    if (llabs((a->first - a->first_node) - (b->first - b->first_node)) > linker->drift &&
-        llabs((a->last - a->last_node) - (b->last - b->last_node)) > linker->drift)
+    if ((llabs((int64_t)one.first_diagonal - other.first_diagonal) > linker->drift) &
+        (llabs((int64_t)one.last_diagonal - other.last_diagonal) > linker->drift))
         return false;
+    const Segment *a = one.segment, *b = other.segment;
     double residues = lesser(a->last, b->last) - greater(a->first, b->first) + 1;
     double nodes = lesser(a->last_node, b->last_node) - greater(a->first_node, b->first_node);
     return residues / (lesser(a->last - a->first, b->last - b->first) + 1) >= linker->overlap &&
@@ -34,25 +43,39 @@ static void sort_by_first(Linker *linker, const Segment *segments, int64_t count
     int64_t *counts = linker->counts, highest = 0;
     for (int64_t s = 0; s < count; s++) counts[segments[s].first]++, highest = greater(highest, segments[s].first);
     for (int64_t position = 1; position <= highest; position++) counts[position] += counts[position - 1];
-    for (int64_t s = 0; s < count; s++) linker->sorted[--counts[segments[s].first]] = &segments[s];
+    for (int64_t s = 0; s < count; s++) linker->free[--counts[segments[s].first]] = entry_of(&segments[s]);
+    linker->past_free = linker->free + count;
     memset(counts, 0, (highest + 1) * sizeof *counts);
 }
 
-/* Fills `members` with all that can be reached from the seed, and returns their number. */
-static int64_t grow(Linker *linker, int64_t seed, int64_t count)
+/* The first free entry that begins after this residue. */
+static Entry *first_after(const Linker *linker, int64_t residue)
 {
-    const Segment **sorted = linker->sorted, *followed[64] = {NULL};
-    int64_t *next = linker->next, size = 1;
-    linker->members[0] = sorted[seed];
+    Entry *low = linker->free;
+    for (int64_t span = linker->past_free - low + 1; span > 1; span -= span / 2)
+        low += low[span / 2 - 1].segment->first > residue ? 0 : span / 2;
+    return low;
+}
+
+/* Moves to `members` all that can be reached from the first free entry, and returns their number. */
+static int64_t grow(Linker *linker)
+{
+    const Segment *followed[64] = {NULL};
+    int64_t size = 1;
+    linker->members[0] = linker->free++->segment;
     for (int64_t m = 0; m < size; m++) {
         /* Many paths have the very same domain, whose links need following only once. */
         const Segment *member = linker->members[m], **alike = &followed[(member->first * 5 + member->last) % 64];
         if (*alike && !memcmp(&(*alike)->first, &member->first, 4 * sizeof(int64_t))) continue;
         *alike = member;
-        for (int64_t before = seed, s; (s = next[before]) < count && sorted[s]->first <= member->last;) {
-            if (are_linked(linker, member, sorted[s])) linker->members[size++] = sorted[s], next[before] = next[s];
-            else before = s;
+        const Linker rules = *linker;
+        const Entry entry = entry_of(member);
+        Entry *kept = first_after(linker, member->last);
+        for (const Entry *other = kept; other > rules.free;) {
+            if (are_linked(&rules, entry, *--other)) rules.members[size++] = other->segment;
+            else *--kept = *other;
         }
+        linker->free = kept;
     }
     return size;
 }
@@ -83,9 +106,8 @@ static int64_t outermost(Linker *linker, int64_t size, int outward, int64_t supp
 static void cluster_region(Linker *linker, const Segment *segments, int64_t count)
 {
     sort_by_first(linker, segments, count);
-    for (int64_t s = 0; s < count; s++) linker->next[s] = s + 1;
-    for (int64_t seed = 0; seed < count; seed = linker->next[seed]) {
-        const int64_t size = grow(linker, seed, count), support = count_paths(linker, size);
+    while (linker->free < linker->past_free) {
+        const int64_t size = grow(linker), support = count_paths(linker, size);
         if (support >= linker->least_support)
             *linker->found++ = (Cluster){segments->region, outermost(linker, size, -1, support), outermost(linker, size, 1, support), support};
     }
@@ -117,9 +139,8 @@ BINDING(clusters)
     linker.least_support = take_integer(&call, 1, INT32_MAX);
     linker.least_endpoint_share = take_double(&call);
     Cluster *clusters = linker.found = take_output(&call, INT64, SIZE(count / linker.least_support * 4));
-    linker.sorted = scratch(&call, count * sizeof(Segment *));
+    linker.free = scratch(&call, count * sizeof(Entry));
     linker.members = scratch(&call, count * sizeof(Segment *));
-    linker.next = scratch(&call, count * sizeof(int64_t));
     linker.counts = scratch(&call, (highest + 1) * sizeof(int64_t));
     if (ready(&call)) WITHOUT_GIL(memset(linker.counts, 0, (highest + 1) * sizeof(int64_t)); cluster_regions(&linker, segments, count));
     return end_call_with_integer(&call, linker.found - clusters);
