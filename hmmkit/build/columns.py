@@ -4,8 +4,8 @@ import numpy as np
 
 from hmmkit.arrays import BoolArray, ByteArray, FloatArray
 from hmmkit.errors import InputError
-from hmmkit.model.alignment import GAP_CHARACTERS, Alignment
-from hmmkit.model.alphabet import INVALID, Alphabet
+from hmmkit.model.alignment import Alignment
+from hmmkit.model.alphabet import GAP_CHARACTERS, INVALID, Alphabet
 
 GAP, MISSING = INVALID - 2, INVALID - 1
 """Codes above those of all residues. Missing data (`~`) is neither a residue nor a deletion."""

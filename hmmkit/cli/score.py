@@ -25,7 +25,7 @@ from hmmkit.cli.score_options import (
     target_options,
     threshold_options,
 )
-from hmmkit.cli.score_output import Presentation, layout_options, selection_options
+from hmmkit.cli.score_output import SHARD_DEFAULTS, Presentation, layout_options, selection_options
 from hmmkit.cli.score_request import Request
 from hmmkit.cli.scoring_options import scoring_options
 from hmmkit.cli.sections import SectionedCommand, section, title_of
@@ -101,7 +101,7 @@ def _request(given: Mapping[str, Any]) -> Request:
         given["skip_bad"],
         given["scheduler"],
         given["shard"],
-        {name: given[name] for name in Presentation.SHARD_DEFAULTS if given_options(name)},
+        {name: given[name] for name in SHARD_DEFAULTS if given_options(name)},
     )
 
 

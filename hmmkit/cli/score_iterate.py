@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -101,9 +100,9 @@ def run_iterated(request: "Request", given: Mapping[str, Any]) -> None:
 
 def repeated_search(request: "Request") -> Callable[[Sequence["Profile"]], "Results"]:
     """The request's search, with paths. Files are read anew for each call; pipes are kept in memory."""
-    settings = replace(request.settings, options=replace(request.settings.options, keep_paths=True))
+    settings = request.settings._replace(options=request.settings.options._replace(keep_paths=True))
     openers = [_reopener(target) for target in request.targets]
-    return lambda models: replace(request, settings=settings, targets=[again() for again in openers]).results(
+    return lambda models: request._replace(settings=settings, targets=[again() for again in openers]).results(
         models
     )
 

@@ -3,8 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, TextIO, TypeAlias
+from typing import Any, NamedTuple, TextIO, TypeAlias
 
 import click
 
@@ -20,6 +19,12 @@ from hmmkit.model.results import Results
 from hmmkit.score.selection import EVERYTHING, Selection
 
 Writer: TypeAlias = Callable[[TextIO, Results, Heading], None]
+
+SHARD_DEFAULTS = (
+    *("output_format", "domains", "columns", "noali", "acc", "textw", "notextw", "best_model"),
+    *("min_model_coverage", "min_sequence_coverage", "min_identity", "no_overlap", "max_overlap"),
+)
+"""The options that a shard passes on to `merge`."""
 
 _SHARE = NumberRange(0, 1)
 _FILE_FLAGS = {
@@ -92,21 +97,14 @@ def refuse_together(first: str, second: str, reason: str = "") -> click.UsageErr
     return click.UsageError(f"{first} does not go with {second}{reason and ': '}{reason}")
 
 
-@dataclass(frozen=True)
-class Presentation:
+class Presentation(NamedTuple):
     selection: Selection = EVERYTHING
     format: str = "report"
     each_domain: bool = False
     columns: tuple[str, ...] | None = None
-    style: Style = field(default_factory=Style)
-    files: Mapping[str, str | None] = field(default_factory=lambda: {"output": None})
+    style: Style = Style()
+    files: Mapping[str, str | None] = {"output": None}
     """The outputs that are wanted, by the names of their options' parameters. None is standard output."""
-
-    SHARD_DEFAULTS: ClassVar = (
-        *("output_format", "domains", "columns", "noali", "acc", "textw", "notextw", "best_model"),
-        *("min_model_coverage", "min_sequence_coverage", "min_identity", "no_overlap", "max_overlap"),
-    )
-    """The options that a shard passes on to `merge`."""
 
     @classmethod
     def from_options(cls, given: Mapping[str, Any]) -> "Presentation":

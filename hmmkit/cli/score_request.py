@@ -3,8 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from hmmkit.cli.probe_options import read_probes
 from hmmkit.cli.progress import progress_bar
@@ -26,8 +25,7 @@ from hmmkit.score.search import Threads, Workers, gather, watched
 from hmmkit.score.shards import Shard
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     models: str
     targets: Sequence[Input]
     settings: SearchSettings
@@ -37,7 +35,7 @@ class Request:
     skip_bad: bool = False
     scheduler: str | None = None
     shard: Shard | None = None
-    shard_defaults: Mapping[str, Any] = field(default_factory=dict)
+    shard_defaults: Mapping[str, Any] = {}
 
     def run(self, models: Sequence[Model] | None = None) -> None:
         """With these models, or else those of the file."""

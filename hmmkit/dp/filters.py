@@ -7,8 +7,9 @@ import numpy as np
 
 from hmmkit.arrays import LN2, BoolArray, FloatArray, IntArray, runs_of
 from hmmkit.dp.arguments import stretch_arguments, table_arguments
+from hmmkit.dp.batches import rows_in_step
 from hmmkit.dp.engine import Engine
-from hmmkit.dp.plain import PlainScorer, rows_in_step
+from hmmkit.dp.scorer import make_scorer
 from hmmkit.dp.tables import LOOP, ScoreTables, Stretches, plan7_flanks
 from hmmkit.dp.ungapped import FLANK_LOOPS
 from hmmkit.model.profile import Profile
@@ -28,7 +29,7 @@ def viterbi_filter(
         flanks = plan7_flanks(targets.lengths, multihit=True)
         flanks[:, LOOP] = 0
         direct_exits = replace(tables, exit=np.zeros(tables.nodes))
-        return PlainScorer(direct_exits).viterbi(targets.flanked(flanks)) + FLANK_LOOPS
+        return make_scorer(direct_exits, engine).viterbi(targets.flanked(flanks)) + FLANK_LOOPS
     (restarts, flanks), scores = _restarts_and_flanks(targets.lengths), np.empty(len(targets))
     arguments = *table_arguments(tables), *stretch_arguments(targets), restarts, enough - flanks, scores
     engine.kernels("filters").viterbi(*arguments)

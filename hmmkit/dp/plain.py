@@ -8,28 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit.arrays import BoolArray, FloatArray, IntArray, log
+from hmmkit.dp.batches import rows_in_step
 from hmmkit.dp.plain_paths import ChooseAtRandom, choose_best, trace_back
 from hmmkit.dp.plain_rows import C, Emissions, Matrix, Recurrence, Row, from_next_node
 from hmmkit.dp.scorer import Boundaries, Counts, Decoding, Samples, path_generators
 from hmmkit.dp.tables import MOVE, ScoreTables, Targets, values_of
 from hmmkit.model.profile import DD, DM, II, IM, MD, MI, MM
-
-_BATCH_CELLS = 50_000
-
-
-def rows_in_step(lengths: IntArray, width: int) -> Iterator[tuple[int, IntArray]]:
-    """Takes batches of targets through their rows together, which spreads numpy's cost for each call.
-
-    Gives a position, from 0, and the batch's targets that reach it. Those that drop out are at its end.
-    """
-    order = np.argsort(-lengths, kind="stable")
-    size = max(1, _BATCH_CELLS // max(width, 1))
-    for start in range(0, len(order), size):
-        batch = order[start : start + size]
-        for position in range(lengths[batch[0]]):
-            if lengths[batch[-1]] <= position:
-                batch = batch[lengths[batch] > position]
-            yield position, batch
 
 
 def _emissions(tables: ScoreTables, targets: Targets, chosen: int | IntArray, position: int) -> Emissions:

@@ -109,9 +109,9 @@ class StripedScorer:
         self, run: Callable[[int, Targets], Result], targets: Targets, *, is_ordinary: bool = False
     ) -> Result:
         rings = [_LOCAL, _SCALED] if is_ordinary else [_SCALED] if self._can_scale(targets) else []
-        first, *fallbacks = *rings, _LOG_SUM
-        found = run(first, targets)
-        for ring in fallbacks:
+        rings.append(_LOG_SUM)
+        found = run(rings[0], targets)
+        for ring in rings[1:]:
             failed = np.isnan(found.scores)
             if not failed.any():
                 break

@@ -12,8 +12,8 @@ import numpy as np
 
 from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray, offsets_of, runs_of
 from hmmkit.dp.arguments import stretch_arguments
+from hmmkit.dp.batches import rows_in_step
 from hmmkit.dp.engine import Engine
-from hmmkit.dp.plain import rows_in_step
 from hmmkit.dp.tables import Stretches
 
 UNITS_PER_NAT = 3 / LN2

@@ -10,7 +10,7 @@ import numpy as np
 from hmmkit.arrays import ByteArray
 from hmmkit.io.headers import warn_of_duplicate
 from hmmkit.io.source import Source, excerpt
-from hmmkit.model.alignment import GAP_CHARACTERS
+from hmmkit.model.alphabet import GAP_CHARACTERS
 
 ROW_CHARACTERS = ascii_letters + GAP_CHARACTERS.decode() + "*"
 _STRAY = re.compile(f"[^{re.escape(ROW_CHARACTERS)}]")

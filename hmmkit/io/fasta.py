@@ -8,8 +8,7 @@ import numpy as np
 from hmmkit.arrays import ByteArray, IntArray, offsets_of
 from hmmkit.dp.engine import Engine
 from hmmkit.io.headers import Headers
-from hmmkit.model.alignment import GAP_CHARACTERS
-from hmmkit.model.alphabet import INVALID, Alphabet
+from hmmkit.model.alphabet import GAP_CHARACTERS, INVALID, Alphabet
 
 NO_FAULT = -1
 _NO_ROOM = -1

@@ -31,10 +31,15 @@ class Headers(Sequence[str]):
     @overload
     def __getitem__(self, index: int) -> str: ...
     @overload
-    def __getitem__(self, index: slice) -> list[str]: ...
-    def __getitem__(self, index: int | slice) -> str | list[str]:
+    def __getitem__(self, index: slice) -> Sequence[str]: ...
+    def __getitem__(self, index: int | slice) -> str | Sequence[str]:
         if isinstance(index, slice):
-            return [self[row] for row in range(len(self))[index]]
+            rows = range(len(self))[index]
+            return (
+                self.between(rows.start, rows.stop)
+                if rows and rows.step == 1
+                else [self[row] for row in rows]
+            )
         row = range(len(self))[index]
         return decode(self.text[self.offsets[row] : self.offsets[row + 1]])
 

@@ -25,6 +25,8 @@ MARKS = {
 }
 """The characters that end a match line, after its alignment column."""
 
+_IN_GROUP = np.transpose([np.eye(7)[group].sum(axis=0) for group in TRANSITION_GROUPS])
+
 
 class Body(NamedTuple):
     composition: FloatArray
@@ -158,8 +160,8 @@ def _mend(record: Record, name: str, body: Body) -> None:
     # Some programs write no emissions for an insert state that nothing enters.
     if steps[-1, MI] == 0 and not body.insert[-1].any():
         body.insert[-1] = 1 / body.insert.shape[1]
-    emitted = (np.einsum("ij->i", table) for table in (body.match, body.insert))
-    sums = np.concatenate([*emitted, np.add.reduceat(steps, (MM, IM, DM), axis=1).ravel()])
+    letters = np.ones(body.match.shape[1])  # a product is the quickest way to sum short rows
+    sums = np.concatenate([body.match @ letters, body.insert @ letters, (steps @ _IN_GROUP).ravel()])
     if sums.min() < 1 - ROUNDING or sums.max() > 1 + ROUNDING:
         normaliser = Normaliser()
         for what, rows, first_line in _distributions(body):

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hmmkit.arrays import BoolArray, ByteArray, FloatArray
-
-GAP_CHARACTERS = b"-._~"
+from hmmkit.model.alphabet import GAP_CHARACTERS
 
 _IS_RESIDUE = np.ones(256, dtype=np.bool_)
 _IS_RESIDUE[list(GAP_CHARACTERS)] = False

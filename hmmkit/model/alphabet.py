@@ -9,6 +9,7 @@ import numpy as np
 from hmmkit.arrays import BoolArray, ByteArray, FloatArray, normalised
 from hmmkit.errors import InputError
 
+GAP_CHARACTERS = b"-._~"
 INVALID = 255
 """What `Alphabet.codes` gives for a character that is no symbol."""
 

@@ -10,6 +10,8 @@ from hmmkit.model.path import Path
 
 @dataclass(slots=True)
 class Domain:
+    """One pass through the model."""
+
     score: float
     """Less `bias`."""
     bias: float
@@ -39,6 +41,8 @@ class DomainSurvey(NamedTuple):
 
 @dataclass(slots=True)
 class Hit:
+    """One target, as one model sees it."""
+
     index: int
     """The target's place in the input, from 0."""
     name: str

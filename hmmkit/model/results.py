@@ -171,6 +171,8 @@ class Ranking:
 
 @dataclass
 class Results:
+    """A ranking for each query."""
+
     rankings: list[Ranking]
     models: list[ModelSummary]
     space: SearchSpace

@@ -8,7 +8,7 @@ from hmmkit.cluster import Cluster
 from hmmkit.model.hits import Findings
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.score.plan import Plan
-from hmmkit.score.search import UNITS_PER_WORKER, with_last_divided
+from hmmkit.score.search import UNITS_PER_WORKER, with_ends_divided
 
 _SCANNERS_PER_TASK = 128
 """Enough that sending the block costs little beside searching it."""
@@ -20,7 +20,7 @@ class ClusterWorkers:
 
     def scan(self, plan: Plan, blocks: Iterable[SequenceBlock]) -> Iterator[list[Findings]]:
         groups = -(-len(plan.scanners) // _SCANNERS_PER_TASK)
-        blocks = with_last_divided(blocks, plan, UNITS_PER_WORKER * self.cluster.threads // groups)
+        blocks = with_ends_divided(blocks, plan, UNITS_PER_WORKER * self.cluster.threads // groups)
         tasks = ((block, slice(group, None, groups)) for block in blocks for group in range(groups))
         return self.cluster.map(partial(Plan, plan.models, plan.settings), _scan, tasks)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,9 +23,7 @@ from hmmkit.score.scanner import Filters, Floor, Query, Scanner, SearchOptions
 from hmmkit.score.thresholds import Thresholds
 from hmmkit.stats.significance import sigma_threshold
 
-_FEW_MODELS = 16
-# Each model has a fixed cost for each block. With few, smaller blocks let reading overlap with searching.
-_BLOCK_RESIDUES_FOR_FEW, _BLOCK_RESIDUES_FOR_MANY = 4_000_000, 8_000_000
+_BLOCK_RESIDUES = 8_000_000  # each model has a fixed cost for each block
 _SLOWDOWN_WITHOUT_FILTERS = 16
 
 
@@ -35,11 +33,10 @@ class Translation(NamedTuple):
     """In residues."""
 
 
-@dataclass(frozen=True)
-class SearchSettings:
+class SearchSettings(NamedTuple):
     options: SearchOptions
-    thresholds: Thresholds = field(default_factory=Thresholds)
-    filter_changes: Mapping[str, Any] = field(default_factory=dict)
+    thresholds: Thresholds = Thresholds()
+    filter_changes: Mapping[str, Any] = {}
     """Fields of `Filters`, to replace the defaults for this kind of search."""
     by_sequence: bool = False
     """As hmmscan: results are grouped by sequence, and Z counts the models."""
@@ -100,9 +97,8 @@ class Plan:
     def block_residues(self) -> int:
         """A good size for the blocks of targets. No result depends on it."""
         options = self.options
-        size = _BLOCK_RESIDUES_FOR_FEW if len(self.models) <= _FEW_MODELS else _BLOCK_RESIDUES_FOR_MANY
         is_fast = options.engine.is_compiled and all(is_filtered(model, options) for model in self.models)
-        return size if is_fast else size // _SLOWDOWN_WITHOUT_FILTERS
+        return _BLOCK_RESIDUES if is_fast else _BLOCK_RESIDUES // _SLOWDOWN_WITHOUT_FILTERS
 
     @property
     def takes_blocks_as_read(self) -> bool:
@@ -152,7 +148,7 @@ def calibrated_plan(
     for model in models:
         settings.thresholds.cuts(model)
     # Probes derive their statistics from those of the default scoring.
-    options = replace(settings.options, scoring=Scoring()) if settings.probing else settings.options
+    options = settings.options._replace(scoring=Scoring()) if settings.probing else settings.options
     return Plan(calibrated(models, options, threads, progress), settings)
 
 
@@ -166,7 +162,7 @@ def _with_filters(settings: SearchSettings, finds_loci: bool) -> SearchOptions:
         from hmmkit.score import sensitive
 
         filters = sensitive.FILTERS
-    return replace(settings.options, filters=filters and filters._replace(**settings.filter_changes))
+    return settings.options._replace(filters=filters and filters._replace(**settings.filter_changes))
 
 
 def _space(settings: SearchSettings, options: SearchOptions, finds_loci: bool) -> SearchSpace:

@@ -1,7 +1,6 @@
 """What every way of searching has in common: its options, and its unit of work."""
 
 import math
-from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from hmmkit.arrays import BoolArray, FloatArray, log
@@ -38,11 +37,10 @@ class Floor(NamedTuple):
         return (scores >= self.score) & (log_pvalues <= log(self.pvalue(block)))
 
 
-@dataclass(frozen=True)
-class SearchOptions:
+class SearchOptions(NamedTuple):
     engine: Engine
-    scoring: Scoring = field(default_factory=Scoring)
-    filters: Filters | None = field(default_factory=Filters)
+    scoring: Scoring = Scoring()
+    filters: Filters | None = Filters()
     """None turns them all off."""
     correct_composition: bool = True
     keep_all: bool = False

@@ -1,9 +1,9 @@
 """One streamed pass of any number of models over any number of targets."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import partial
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 from typing import Protocol
 
 import numpy as np
@@ -31,15 +31,15 @@ class Workers(Protocol):
         """What every scanner finds in every block, in the order of the blocks."""
 
 
-@dataclass(frozen=True)
 class Threads:
     """The calling thread reads ahead while `count` others search."""
 
-    count: int = 1
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
 
     def scan(self, plan: Plan, blocks: Iterable[SequenceBlock]) -> Iterator[list[Findings]]:
         if self.count > 1:
-            blocks = with_last_divided(blocks, plan, UNITS_PER_WORKER * self.count // len(plan.scanners))
+            blocks = with_ends_divided(blocks, plan, UNITS_PER_WORKER * self.count // len(plan.scanners))
         units = ((scanner, block) for block in blocks for scanner in plan.scanners)
         # Running ahead by a whole block keeps one slow scanner from holding up the other threads.
         ahead = max(min(len(plan.scanners), _MOST_UNITS_AHEAD), UNITS_PER_WORKER * self.count)
@@ -111,21 +111,24 @@ def _add_findings(total: Findings, part: Findings) -> None:
         setattr(total.tally, name, getattr(total.tally, name) + getattr(part.tally, name))
 
 
-def with_last_divided(blocks: Iterable[SequenceBlock], plan: Plan, parts: int) -> Iterator[SequenceBlock]:
-    """So that no worker idles at the end, nor throughout if there is only one block."""
+def with_ends_divided(blocks: Iterable[SequenceBlock], plan: Plan, parts: int) -> Iterator[SequenceBlock]:
+    """The first and the last block are divided, so that no worker idles at the start or at the end."""
+    remaining = iter(blocks)
     if parts < 2 or not plan.takes_blocks_as_read:
-        yield from blocks
+        yield from remaining
         return
-    held = None
-    for block in blocks:
-        if held is not None:
-            yield held
-        held = block
-    if held is not None:
-        residues = int(held.offsets[-1])
-        parts = max(min(parts, residues * _SMALLEST_SHARE_OF_BLOCK // plan.block_residues), 1)
-        cuts = held.offsets.searchsorted(np.arange(1, parts) * residues // parts).tolist()
-        yield from (_between(held, *span) for span in pairwise(sorted({0, *cuts, len(held)})))
+    for first in islice(remaining, 1):
+        yield from _divided(first, plan, parts)
+    for block, following in pairwise(chain(remaining, [None])):
+        assert block is not None
+        yield from _divided(block, plan, parts) if following is None else [block]
+
+
+def _divided(block: SequenceBlock, plan: Plan, parts: int) -> Iterator[SequenceBlock]:
+    residues = int(block.offsets[-1])
+    parts = max(min(parts, residues * _SMALLEST_SHARE_OF_BLOCK // plan.block_residues), 1)
+    cuts = block.offsets.searchsorted(np.arange(1, parts) * residues // parts).tolist()
+    return (_between(block, *span) for span in pairwise(sorted({0, *cuts, len(block)})))
 
 
 def _between(block: SequenceBlock, start: int, stop: int) -> SequenceBlock:

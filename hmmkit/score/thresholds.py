@@ -1,7 +1,7 @@
 """What is reported and what is included, model by model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from hmmkit.errors import InputError
 from hmmkit.model.general import Model
@@ -12,8 +12,7 @@ REPORTED, INCLUDED = Cut(evalue=10.0), Cut(evalue=0.01)
 """HMMER's defaults."""
 
 
-@dataclass(frozen=True)
-class Thresholds:
+class Thresholds(NamedTuple):
     """A model's own cut-offs come first: those of the table, then those of its file, then the fallback."""
 
     hit: Cut = REPORTED

@@ -56,7 +56,7 @@ def test_one_row_scores_as_its_sequence(profile, scoring, engine):
     gapped = np.concatenate([spacer, member[:9], member[12:20], AMINO.encode("XW"), member[20:]])
     sequences = [gapped, np.concatenate([member, spacer, other]), spacer]
     options = SearchOptions(engine, scoring, keep_all=True)
-    plan = Plan(calibrated([profile], replace(options, engine=FASTEST)), SearchSettings(options))
+    plan = Plan(calibrated([profile], options._replace(engine=FASTEST)), SearchSettings(options))
     expected = plan.scanners[0].scan(block_of(sequences))[0].hits
     alignments = [alignment_of(["-" + AMINO.decode(sequence)]) for sequence in sequences]
     for probing in [*map(Probing, METHODS), Probing("optimal", "mean-score")]:

@@ -1,7 +1,6 @@
 """hmmsearch and hmmscan, and what all the search programs have in common."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import TextIO, TypeAlias
 
 from hmmkit.cli.hmmer.inputs import asserted, library_path
@@ -71,8 +70,7 @@ def request_for(
     request = parse_request([*call.passed_to("score"), *own, "--", library_path(models), sequences])
     query, target = (sequences, models) if is_scan else (models, sequences)
     lines = [*zip(titles, (query, target), strict=True), *call.echo(labels)]
-    return replace(
-        request,
+    return request._replace(
         targets=[asserted(call, "--qformat" if is_scan else "--tformat", sequences)],
         heading=Heading(call.program.name or "", query, target, lines, call.command_line),
     )
@@ -83,7 +81,7 @@ def run_search(
 ) -> None:
     """`writers` take the place of `score`'s own, or write the files of flags that it does not have."""
     more = {name: call.get(f"--{name}") for name in writers if f"--{name}" in call}
-    presentation = replace(request.presentation, files={**request.presentation.files, **more})
+    presentation = request.presentation._replace(files={**request.presentation.files, **more})
     with presentation.opened(writers) as write:
         write(request.results(models), request.heading)
 

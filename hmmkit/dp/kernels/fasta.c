@@ -19,12 +19,15 @@ static bool takes_residues(const Records *records)
 
 static bool is_space(uint8_t character) { return character == ' ' || (character >= '\t' && character <= '\r'); }
 
-/* table[c] in each lane where c is from 64 to 127, as all letters are, and NOT_RESIDUE or more elsewhere. */
-INLINE Bytes letter_codes(Bytes characters, const uint8_t *table)
+/* Writes and returns table[c] in each lane where c is from 64 to 127, as all letters are, and NOT_RESIDUE or more elsewhere. */
+INLINE Bytes translate_vector(const uint8_t *text, const uint8_t *table, uint8_t *out)
 {
+    Bytes characters;
+    memcpy(&characters, text, BYTE_LANES);
     Bytes low = characters & bytes_splat(0x0F), high = characters ^ low;
     Bytes codes = (Bytes)(characters < bytes_splat(64));
     for (int row = 64; row < 128; row += 16) codes |= (Bytes)(high == bytes_splat(row)) & bytes_lookup(table + row, low);
+    memcpy(out, &codes, BYTE_LANES);
     return codes;
 }
 
@@ -43,18 +46,31 @@ INLINE size_t first_marked(const uint8_t *codes)
 INLINE size_t translate(const uint8_t *text, size_t size, const uint8_t *restrict table, uint8_t *restrict out)
 {
     size_t done = 0;
-    for (; done + BYTE_LANES <= size; done += BYTE_LANES) {
-        Bytes characters;
-        memcpy(&characters, text + done, BYTE_LANES);
-        Bytes codes = letter_codes(characters, table);
-        memcpy(out + done, &codes, BYTE_LANES);
-        if (bytes_any_greater(bytes_splat(0), codes)) {
+    for (; done + BYTE_LANES <= size; done += BYTE_LANES)
+        if (bytes_any_greater(bytes_splat(0), translate_vector(text + done, table, out + done))) {
             done += first_marked(out + done);
             break;
         }
-    }
     while ((out[done] = table[text[done]]) < NOT_RESIDUE) done++;
     return done;
+}
+
+/* Takes lines that hold exactly `width` letters, and returns their number. Where each line starts is known
+ * beforehand, so the processor need not wait for one to be translated before it begins the next. */
+INLINE int64_t add_full_lines(Records *records, const uint8_t *at, const uint8_t *end, int64_t width, const uint8_t *restrict table)
+{
+    const int64_t last = (width - 1) / BYTE_LANES * BYTE_LANES;
+    const Bytes in_line = bytes_first(width - last);
+    uint8_t *restrict out = records->residues + records->residue_count;
+    int64_t lines = 0;
+    for (; end - at > width + BYTE_LANES && at[width] == '\n'; at += width + 1, out += width, lines++) {
+        Bytes marks = bytes_splat(0);
+        for (int64_t done = 0; done < last; done += BYTE_LANES) marks |= translate_vector(at + done, table, out + done);
+        marks |= translate_vector(at + last, table, out + last) & in_line;
+        if (bytes_any_greater(bytes_splat(0), marks)) break;
+    }
+    records->residue_count += lines * width;
+    return lines;
 }
 
 /* Returns the first stray character of the line, or NULL. */
@@ -91,13 +107,17 @@ static void open_record(Records *records, const uint8_t *header, const uint8_t *
 /* Returns the number of lines, or NO_ROOM if there are more records than the arrays can hold. */
 static int64_t parse(const uint8_t *text, size_t size, const uint8_t *table, int stop, Records *records)
 {
-    int64_t lines = 0;
+    int64_t lines = 0, width = 1;
     for (const uint8_t *at = text, *end; at < text + size; at = end + 1, lines++) {
         end = at;
-        if (*at != '>' && takes_residues(records))
-            end += translate(at, text + size - at, table, records->residues + records->residue_count);
+        if (*at != '>' && takes_residues(records)) {
+            const int64_t full = add_full_lines(records, at, text + size, width, table);
+            lines += full, end = at += full * (width + 1);
+            if (*at != '>') end += translate(at, text + size - at, table, records->residues + records->residue_count);
+        }
         if (*end == '\n') {
             records->residue_count += end - at;
+            if (end > at && end + 1 < text + size && end[1] != '>') width = end - at;
             continue;
         }
         end = memchr(end, '\n', text + size - end);

@@ -7,6 +7,13 @@
 
 enum { FLOOR = INT8_MIN, MAX_BAND_VECTORS = 12, RUN = 32 };
 
+INLINE Bytes top_four(const Bytes *v)
+{
+    int32_t four;
+    memcpy(&four, (const char *)(v + 1) - sizeof four, sizeof four);
+    return bytes_spread(four);
+}
+
 /* One band of nodes against one sequence, with the whole row in registers. Returns each lane's best cell.
  * `edge` holds, for each row, the last vector of the band before, and is left holding this band's. */
 INLINE Bytes sweep_band(const int vectors, const bool follows, const bool leads, const Bytes *scores,
@@ -20,7 +27,7 @@ INLINE Bytes sweep_band(const int vectors, const bool follows, const bool leads,
     for (int64_t i = 0; i < length; i++) {
         const Bytes *row = scores + (size_t)codes[i] * vectors;
         __asm__("" : "+r"(row)); /* one base register: an indexed address costs an extra micro-op on Intel */
-        Bytes wrapped = follows ? bytes_shift_up(cells[vectors - 1], edge[i]) : bytes_shift_in(cells[vectors - 1], floor);
+        Bytes wrapped = bytes_shift_in(cells[vectors - 1], follows ? top_four(&edge[i]) : floor);
         KEEP_IN_REGISTER(wrapped);
         if (leads) edge[i] = cells[vectors - 1];
         /* Two maxima, of the row above, and then two sums: this order keeps all the processor's ports busy. */
@@ -75,11 +82,10 @@ typedef struct {
 /* The largest of the lanes from `first` up to `stop`. A vector can be read from any lane. */
 INLINE int largest_between(const Bytes *lanes, int64_t first, int64_t stop)
 {
-    Bytes top = bytes_splat(FLOOR), part, index;
-    for (int z = 0; z < BYTE_LANES; z++) index[z] = (int8_t)z;
+    Bytes top = bytes_splat(FLOOR), part;
     for (; first < stop; first += BYTE_LANES) {
         memcpy(&part, (const int8_t *)lanes + first, sizeof part);
-        Bytes inside = (Bytes)(index < bytes_splat((int8_t)(stop - first < BYTE_LANES ? stop - first : BYTE_LANES)));
+        Bytes inside = bytes_first(stop - first);
         top = bytes_max(top, (part & inside) | (bytes_splat(FLOOR) & ~inside));
     }
     return largest_byte(top);

@@ -4,13 +4,14 @@
  * signed, and their sums saturate. "Up" is toward higher lanes. Each target's header defines:
  *
  *     VECTOR_BYTES, Bytes, Words, Floats
- *     bytes_splat  bytes_add  bytes_max  bytes_any_greater  bytes_shift_up  bytes_lookup
+ *     bytes_splat  bytes_add  bytes_max  bytes_any_greater  bytes_shift_in  bytes_lookup
  *     words_splat  words_add  words_max  words_any_greater  words_shift_up
  *     floats_splat floats_fma floats_max floats_min         floats_shift_up  floats_shift_down
  *     floats_sum   floats_largest
  *     flush_denormals, restore_denormals
  *
  * X_shift_up(v, below) moves v up one lane and brings in the top lane of `below`;
+ * bytes_shift_in is the same, for a `below` that is a splat or a spread;
  * floats_shift_down(v, above) brings in the bottom lane of `above`.
  * bytes_lookup(table, index) reads a table of 16 bytes, and gives 0 for a negative index. */
 #pragma once
@@ -43,14 +44,20 @@
 #define KEEP_IN_REGISTER(v) __asm__ volatile("" : "+v"(v))
 #endif
 
-#ifndef HAS_QUICKER_SHIFT_IN
-/* bytes_shift_up, where all the lanes of `below` are alike. */
-INLINE Bytes bytes_shift_in(Bytes v, Bytes below) { return bytes_shift_up(v, below); }
-#endif
-
 enum { BYTE_LANES = VECTOR_BYTES, WORD_LANES = VECTOR_BYTES / 2, FLOAT_LANES = VECTOR_BYTES / 4 };
 
 typedef int32_t Integers __attribute__((vector_size(VECTOR_BYTES)));
+
+/* Four bytes, over and over. A load can do this by itself, but not for one byte. */
+INLINE Bytes bytes_spread(int32_t four) { return (Bytes)((Integers){0} + four); }
+
+/* All ones in the first `count` lanes. */
+INLINE Bytes bytes_first(int64_t count)
+{
+    Bytes index;
+    for (int z = 0; z < BYTE_LANES; z++) index[z] = (int8_t)z;
+    return (Bytes)(index < bytes_splat((int8_t)(count < BYTE_LANES ? count : BYTE_LANES)));
+}
 
 /* For memory that may not be aligned. */
 INLINE Floats floats_load(const float *from)

@@ -12,12 +12,11 @@ INLINE Bytes bytes_splat(int8_t x) { return (Bytes)_mm256_set1_epi8(x); }
 INLINE Bytes bytes_add(Bytes a, Bytes b) { return (Bytes)_mm256_adds_epi8((Raw)a, (Raw)b); }
 INLINE Bytes bytes_max(Bytes a, Bytes b) { return (Bytes)_mm256_max_epi8((Raw)a, (Raw)b); }
 INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm256_movemask_epi8(_mm256_cmpgt_epi8((Raw)a, (Raw)b)); }
-INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return (Bytes)_mm256_alignr_epi8((Raw)v, middle_halves((Raw)v, (Raw)below), 15); }
 
-#define HAS_QUICKER_SHIFT_IN /* on AMD, an insertion is quicker than a permutation */
-INLINE Bytes bytes_shift_in(Bytes v, Bytes splat)
+/* On AMD, an insertion is quicker than a permutation. */
+INLINE Bytes bytes_shift_in(Bytes v, Bytes below)
 {
-    return (Bytes)_mm256_alignr_epi8((Raw)v, _mm256_inserti128_si256((Raw)splat, _mm256_castsi256_si128((Raw)v), 1), 15);
+    return (Bytes)_mm256_alignr_epi8((Raw)v, _mm256_inserti128_si256((Raw)below, _mm256_castsi256_si128((Raw)v), 1), 15);
 }
 
 INLINE Bytes bytes_lookup(const void *table, Bytes index)

@@ -10,7 +10,7 @@ INLINE Bytes bytes_splat(int8_t x) { return vdupq_n_s8(x); }
 INLINE Bytes bytes_add(Bytes a, Bytes b) { return vqaddq_s8(a, b); }
 INLINE Bytes bytes_max(Bytes a, Bytes b) { return vmaxq_s8(a, b); }
 INLINE bool bytes_any_greater(Bytes a, Bytes b) { return vmaxvq_u8(vcgtq_s8(a, b)); }
-INLINE Bytes bytes_shift_up(Bytes v, Bytes below) { return vextq_s8(below, v, 15); }
+INLINE Bytes bytes_shift_in(Bytes v, Bytes below) { return vextq_s8(below, v, 15); }
 
 INLINE Bytes bytes_lookup(const void *table, Bytes index)
 {

@@ -19,7 +19,7 @@ typedef struct {
     double origin, units_per_nat;
 } Scale;
 
-/* A transition is held four times over, since a load can spread four bytes across a vector but not one. */
+/* A transition is held four times over, for bytes_spread. */
 typedef struct {
     int8_t match[2][TABLE];
     int32_t entry, open_insert, extend_insert, open_delete, extend_delete;
@@ -43,7 +43,6 @@ INLINE int8_t to_byte(Scale scale, double nats)
 }
 
 INLINE int32_t fourfold(Scale scale, double nats) { return (int32_t)((uint8_t)to_byte(scale, nats) * 0x01010101u); }
-INLINE Bytes spread(int32_t four) { return (Bytes)((Integers){0} + four); }
 
 /* The finest in which a byte holds every step upward, and every cell until a score passes `ceiling`. */
 static Scale choose_scale(const Tables *tables, double ceiling)
@@ -84,19 +83,19 @@ static Bytes sweep(const Node *nodes, int count, Cell *cells, const Bytes *codes
         Bytes match[ROWS_AT_ONCE], insert = cells->insert, any = cells->any;
         for (int row = 0; row < ROWS_AT_ONCE; row++) {
             Bytes emission = bytes_lookup(node->match[0], low[row]) | bytes_lookup(node->match[1], high[row]);
-            match[row] = bytes_add(bytes_max(diagonal[row], spread(node->entry)), emission);
+            match[row] = bytes_add(bytes_max(diagonal[row], bytes_spread(node->entry)), emission);
             KEEP_IN_REGISTER(match[row]);
         }
         for (int row = 0; row < ROWS_AT_ONCE; row++) {
             diagonal[row] = any;
             best = bytes_max(best, match[row]);
             any = bytes_max(bytes_max(match[row], insert), delete[row]);
-            insert = bytes_max(bytes_add(match[row], spread(node->open_insert)), bytes_add(insert, spread(node->extend_insert)));
+            insert = bytes_max(bytes_add(match[row], bytes_spread(node->open_insert)), bytes_add(insert, bytes_spread(node->extend_insert)));
             KEEP_IN_REGISTER(insert);
         }
         cells->any = any, cells->insert = insert;
         for (int row = 0; row < ROWS_AT_ONCE; row++)
-            delete[row] = bytes_max(bytes_add(match[row], spread(node->open_delete)), bytes_add(delete[row], spread(node->extend_delete)));
+            delete[row] = bytes_max(bytes_add(match[row], bytes_spread(node->open_delete)), bytes_add(delete[row], bytes_spread(node->extend_delete)));
     }
     return best;
 }
