@@ -79,7 +79,7 @@ class Source:
         is refused if it is longer than `limit`. A chunk that reaches `longest` is cut there, even in a line.
         """
         size = size or _CHUNK_BYTES
-        held: list[bytes | memoryview] = []
+        held: list[bytes] = []  # not views, which `join` would copy with the GIL held
         held_bytes, piece, undecided = 0, b"", b""
         for fresh in self._pieces:
             piece, start = undecided + fresh, 0
@@ -88,13 +88,13 @@ class Source:
                 cut = piece.find(boundary, start + max(size - held_bytes - 1, 0), latest) + 1
                 if not cut and (cut := latest) >= len(piece):
                     break
-                held.append(memoryview(piece)[start:cut])
+                held.append(piece[start:cut])
                 yield _emptied(held)
                 held_bytes, start = 0, cut
             # The next piece may complete a boundary.
             end = piece.rfind(b"\n", max(start, len(piece) - len(boundary) + 1))
             undecided = piece[end:] if end >= 0 else b""
-            held.append(memoryview(piece)[start : len(piece) - len(undecided)])
+            held.append(piece[start : len(piece) - len(undecided)])
             held_bytes += len(held[-1])
             self.check_length(held_bytes - size, limit, unit)
         if held_bytes or undecided:
@@ -178,7 +178,7 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _emptied(parts: list[bytes | memoryview]) -> bytes:
+def _emptied(parts: list[bytes]) -> bytes:
     """Joined, and let go of, so that the text is not in memory twice."""
     whole = b"".join(parts)
     parts.clear()

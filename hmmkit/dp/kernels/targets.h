@@ -69,7 +69,7 @@ static inline Stretches take_stretches(Call *call, int symbols, int letters)
         if (length > stretches.longest) stretches.longest = length;
     }
     bool known = true;
-    if (!call->failed && !letters) WITHOUT_GIL(known = codes_are_below(&stretches, residues, symbols));
+    if (!call->failed && !letters && symbols < MAX_SYMBOLS) WITHOUT_GIL(known = codes_are_below(&stretches, residues, symbols));
     require(call, known, "a residue has no row in the tables");
     return stretches;
 }

@@ -122,12 +122,18 @@ BINDING(best_diagonals)
     pack.models = bounds - 1;
     for (Py_ssize_t i = 0; i < bounds && !call.failed; i++)
         require(&call, 0 <= pack.first_lanes[i] && pack.first_lanes[i] <= pack.bands * BYTE_LANES, "no such lane");
-    Stretches targets = take_stretches(&call, pack.symbols, 0);
+    /* Checking the residues would add a pass over them. Spare rows make any code safe to look up instead. */
+    Stretches targets = take_stretches(&call, MAX_SYMBOLS, 0);
+    const size_t spare = (size_t)(MAX_SYMBOLS - pack.symbols) * pack.vectors * BYTE_LANES;
     uint8_t *best = take_output(&call, UINT8, SIZE(pack.models * targets.count));
-    pack.scores = scratch(&call, bytes);
+    pack.scores = scratch(&call, bytes + spare);
     Bytes *lanes = scratch(&call, (RUN * pack.bands + 1) * sizeof(Bytes));
     Bytes *edge = pack.bands > 1 ? scratch(&call, targets.longest * sizeof(Bytes)) : NULL;
-    if (ready(&call)) WITHOUT_GIL(memcpy(pack.scores, scores, bytes); best_diagonals(&pack, &targets, edge, lanes, best));
+    if (ready(&call)) {
+        memcpy(pack.scores, scores, bytes);
+        memset((int8_t *)pack.scores + bytes, FLOOR, spare);
+        WITHOUT_GIL(best_diagonals(&pack, &targets, edge, lanes, best));
+    }
     return end_call(&call);
 }
 
