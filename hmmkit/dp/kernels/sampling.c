@@ -1,42 +1,48 @@
 /* Paths drawn from the posterior distribution, by stochastic traceback (Durbin et al. 1998, 4.3).
  *
- * All the paths of a target cross one block of its rows before the next is recomputed. Most steps
- * only stay in a flank or on a diagonal, and one draw settles a whole run of them; see ChooseAtRandom. */
+ * All the paths of a target cross its rows together, so each row is fetched once. Most steps only stay in a flank or
+ * on a diagonal, and need no draw of their own; see ChooseAtRandom in dp/plain_paths.py. */
 #include "traceback.h"
 
-enum { SEGMENT_FIELDS = 6 };
+enum { SEGMENT_FIELDS = 6, NO_PATH = -1 };
 
-typedef enum { IN_C, IN_J, IN_DOMAIN, FINISHED } Stage;
+typedef enum { IN_C, IN_J } Flank;
 
 typedef struct {
     uint64_t generator;
     double mark; /* in (0, 1): it makes the next choice */
-    int64_t row; /* the next to be read */
-    Stage stage;
-    State state;
-    Place at;
-    int last_node;
-    int last_unsummed; /* the nodes from `at` to this node are not yet in the path's sum */
-    int64_t last_residue;
+    int node;
+    int last_unsummed;    /* the nodes from its own to this one are not yet in the path's sum */
+    int last_node;        /* of its present domain */
+    int64_t last_residue; /* likewise */
+    int64_t insert_row;   /* where it came to its insert state */
+    int32_t next_waiting; /* another path that leaves its flank at the same row */
 } Walker;
 
-/* What the loops need of a row, packed closely. */
+/* All that a walker in a match state needs in order to step to the one before. */
 typedef struct {
-    Floats exits;     /* by lane, once a path has needed them */
-    bool has_exits;
-    double hazard[2]; /* by IN_C and IN_J: -ln of the chance to stay in the flank from here to the block's start */
-    int32_t rows_above_in_scale;
+    float marks[2];   /* for an even row and for an odd one */
+    int32_t diagonal; /* its node, less the row that it reads next */
+    int32_t path;
+} Runner;
+
+typedef struct {
+    double hazard[2];      /* by Flank: -ln of the chance to stay in it from this row to the first */
+    int32_t first_waiting; /* a path that leaves its flank here */
 } Summary;
 
 typedef struct {
     Matrix rows;
     Summary *summaries;
-    Place *places;          /* for each node */
-    int32_t *match_offsets; /* for each node, where its match cell is among a row's floats */
-    double *diagonal_steps; /* (nodes, symbols): MM into the node times its emission */
+    Place *places;     /* for each node */
+    int32_t *previous; /* for each node, where the one before it is among the floats of `stretches` */
+    Floats *stretches; /* for each node, 1 / the chance that its match state led to the next one */
     Py_ssize_t paths, index;
     const int64_t *generators;
     Walker *walkers;
+    Runner *runners, *next_runner;       /* those in match states, and where one more goes */
+    int32_t *inserting, *next_inserting; /* likewise, the paths in insert states */
+    Runner **leaving;
     int64_t *segments, capacity, segment_count;
 
     /* Compositions are `width` vectors wide. */
@@ -74,11 +80,11 @@ INLINE int pick(const float *weights, int count, float *mark)
     return chosen;
 }
 
-static Place random_exit(const Model *model, const Row *row, Summary *summary, Walker *walker)
+/* `by_lane` is the row's exits_by_lane. */
+static int random_exit(const Model *model, const Row *row, Floats by_lane, Walker *walker)
 {
-    if (!summary->has_exits) summary->exits = exits_by_lane(SCALED, model, row), summary->has_exits = true;
-    const float *exits = (const float *)&summary->exits;
-    float total = floats_sum(summary->exits), mark = (float)walker->mark * total;
+    float exits[FLOAT_LANES], total = floats_sum(by_lane), mark = (float)walker->mark * total;
+    floats_store(exits, by_lane);
     int lane = pick(exits, FLOAT_LANES, &mark), chosen = 0;
     for (int q = 0; q < model->vectors && mark >= 0; q++) {
         float weight = exit_weight(SCALED, model, row, q, lane);
@@ -87,11 +93,11 @@ static Place random_exit(const Model *model, const Row *row, Summary *summary, W
     }
     const int node = lane * model->vectors + chosen;
     after_choosing(walker, node, exit_weight(SCALED, model, row, 0, 0), total);
-    return (Place){node, chosen, lane};
+    return node;
 }
 
 /* Notes that each of these nodes emitted so many of the path's residues. */
-INLINE void add_nodes(Sampler *sampler, Py_ssize_t path, int first, int last, float times)
+INLINE void add_nodes(Sampler *sampler, int32_t path, int first, int last, float times)
 {
     const int width = sampler->width;
     const Floats *low = sampler->odds_before + first * width, *high = sampler->odds_before + (last + 1) * width;
@@ -100,10 +106,10 @@ INLINE void add_nodes(Sampler *sampler, Py_ssize_t path, int first, int last, fl
 }
 
 /* Records the domain that the walker has just left, which follows i residues. */
-static void close_domain(Sampler *sampler, Py_ssize_t path, int64_t i)
+static void close_domain(Sampler *sampler, int32_t path, int64_t i)
 {
     const Walker *walker = &sampler->walkers[path];
-    int64_t segment[] = {sampler->index, path, i + 1, walker->last_residue, walker->at.node + 2, walker->last_node + 1};
+    int64_t segment[] = {sampler->index, path, i + 1, walker->last_residue, walker->node + 1, walker->last_node + 1};
     if (sampler->segment_count < sampler->capacity)
         memcpy(sampler->segments + sampler->segment_count * SEGMENT_FIELDS, segment, sizeof segment);
     sampler->segment_count++;
@@ -118,142 +124,150 @@ static void close_domain(Sampler *sampler, Py_ssize_t path, int64_t i)
     }
 }
 
-/* Takes a walker in a match state from match to match, while the rows are at hand and in one scale. The chance of
- * each step is M(i-1,k-1) MM e(k) / M(i,k), which needs no other cell. The step that fails is left for `step_in_domain`. */
-static __attribute__((noinline)) void follow_diagonal(const Sampler *sampler, Walker *walker)
-{
-    const Matrix *rows = &sampler->rows;
-    if (!rows->target->codes || walker->row >= rows->last) return;
-    const int most = (int)lesser(sampler->summaries[walker->row + 1].rows_above_in_scale, walker->at.node);
-    const Place *places = sampler->places + walker->at.node;
-    const double *steps = sampler->diagonal_steps + walker->at.node * sampler->symbols;
-    const uint8_t *codes = rows->target->codes + walker->row;
-    const ptrdiff_t row_floats = rows->row_bytes / sizeof(float), symbols = sampler->symbols;
-    const int32_t *offsets = sampler->match_offsets + walker->at.node;
-    const float *row = (const float *)slot_of(rows, walker->row + 1)->cells;
-    double reached = row[offsets[0]], since = 1;
-    const double needed = walker->mark * reached;
-    ptrdiff_t back = 0;
-    for (; back > -most; back--, steps -= symbols) {
-        row -= row_floats;
-        since *= steps[codes[back]];
-        double through = row[offsets[back - 1]] * since;
-        if (!(needed < through)) break;
-        reached = through;
-    }
-    if (back) walker->row += back, walker->at = places[back], walker->mark = needed / reached;
-}
-
-/* Likewise for a walker in an insert state, but this takes the step back to the match state too. */
-static void follow_insert(Sampler *sampler, Py_ssize_t path)
-{
-    Walker walker = sampler->walkers[path];
-    const int q = walker.at.q, lane = walker.at.lane;
-    const float extend = sampler->rows.model->node[q][II][lane];
-    const int64_t from = walker.row, lowest = greater(sampler->rows.first, 1);
-    for (; walker.state == IN_INSERT && walker.row >= lowest; walker.row--) {
-        const Cell *cell = &slot_of(&sampler->rows, walker.row)->cells[q];
-        const float opened = cell->match[lane], total = opened + cell->insert[lane] * extend;
-        if (walker.mark * total < opened || !(total > 0)) walker.state = IN_MATCH;
-        after_choosing(&walker, walker.state, opened, total);
-    }
-    if (walker.row < 1 && !sampler->rows.first && walker.state == IN_INSERT) walker.state = IN_MATCH; /* only if every way has underflowed */
-    add_nodes(sampler, path, walker.at.node, walker.at.node, (float)(from - walker.row));
-    sampler->walkers[path] = walker;
-}
-
-/* From a match state, over any deletes. */
-static void step_in_domain(Sampler *sampler, Py_ssize_t path)
+/* The walker waits at the row where it will leave the flank, unless it stays there to the start. */
+static void enter_flank(Sampler *sampler, int32_t path, Flank flank, int64_t i)
 {
     Walker *walker = &sampler->walkers[path];
-    const Row *row = slot_of(&sampler->rows, walker->row);
-    const int node = walker->at.node;
+    Summary *summaries = sampler->summaries;
+    const double least = summaries[i].hazard[flank] + log(walker->mark);
+    if (least < 0) return;
+    Summary *exit = summaries + 1; /* the first whose hazard is above `least` */
+    for (int64_t span = i; span > 1; span -= span / 2) exit += exit[span / 2 - 1].hazard[flank] > least ? 0 : span / 2;
+    walker->next_waiting = exit->first_waiting, exit->first_waiting = path;
+    draw(walker);
+}
+
+/* The state emits residue i. */
+INLINE void enter_match(Sampler *sampler, int32_t path, int node, int64_t i)
+{
+    const float mark = (float)sampler->walkers[path].mark;
+    *sampler->next_runner++ = (Runner){{mark, mark}, (int32_t)(node - (i - 1)), path};
+}
+
+/* From a match state, over any deletes, to a state of row i. */
+static void leave_match(Sampler *sampler, Runner runner, const Row *row, int64_t i)
+{
+    Walker *walker = &sampler->walkers[runner.path];
+    const int node = walker->node = (int)(runner.diagonal + i);
+    Place at = sampler->places[node];
+    State state = IN_MATCH;
+    walker->mark = runner.marks[i % 2];
     do {
         float ways[4];
-        ways_into(SCALED, sampler->rows.model, row, walker->state, &walker->at, ways);
+        ways_into(SCALED, sampler->rows.model, row, state, &at, ways);
         float total = (ways[0] + ways[1]) + (ways[2] + ways[3]), mark = (float)walker->mark * total;
-        walker->state = total > 0 ? (State)pick(ways, 4, &mark) : IN_BEGIN;
-        after_choosing(walker, walker->state, ways[0], total);
-    } while (walker->state == IN_DELETE);
-    if (walker->state == IN_BEGIN || walker->at.node != node - 1) {
-        add_nodes(sampler, path, node, walker->last_unsummed, 1);
-        walker->last_unsummed = walker->at.node;
-    }
-    if (walker->state == IN_BEGIN) {
-        const double from_start = row->specials.n / (row->specials.n + row->specials.j);
-        close_domain(sampler, path, walker->row);
-        walker->stage = walker->mark < from_start || walker->row == 0 ? FINISHED : IN_J;
-        draw(walker);
+        state = total > 0 ? (State)pick(ways, 4, &mark) : IN_BEGIN;
+        after_choosing(walker, state, ways[0], total);
+    } while (state == IN_DELETE);
+    add_nodes(sampler, runner.path, node, walker->last_unsummed, 1);
+    walker->last_unsummed = at.node;
+    if (state == IN_MATCH) {
+        enter_match(sampler, runner.path, at.node, i);
+    } else if (state == IN_INSERT) {
+        walker->node = at.node, walker->insert_row = i;
+        *sampler->next_inserting++ = runner.path;
     } else {
-        walker->row--;
+        close_domain(sampler, runner.path, i);
+        if (i == 0 || walker->mark * (row->specials.n + row->specials.j) < row->specials.n) return;
+        draw(walker);
+        enter_flank(sampler, runner.path, IN_J, i);
     }
 }
 
-static void follow_flank(Sampler *sampler, Py_ssize_t path)
+static void find_stretches(const Model *model, const Row *row, Floats *stretches)
 {
-    Walker *walker = &sampler->walkers[path];
-    const Summary *summaries = sampler->summaries;
-    const int64_t lowest = greater(sampler->rows.first, 1);
-    const double least = summaries[walker->row].hazard[walker->stage] + log(walker->mark);
-    if (least < 0) { /* it stays to the block's start */
-        walker->mark = exp(least), walker->row = lowest - 1;
-        if (sampler->rows.first == 0) walker->stage = FINISHED;
-        return;
+    const Floats begin = floats_splat((float)row->specials.begin), carry = row->carry;
+    Floats next_entry = floats_shift_down(model->node[0][ENTRY], zeros(SCALED));
+    for (int q = model->vectors - 1; q >= 0; next_entry = model->node[q--][ENTRY])
+        stretches[q] = floats_fma(begin, next_entry, onward_from(SCALED, model->node[q], &row->cells[q], carry)) / row->cells[q].match;
+}
+
+static void step_runners(Sampler *sampler, const Runner *past_last, const Row *row, int64_t i)
+{
+    if (sampler->runners == past_last) return;
+    find_stretches(sampler->rows.model, row, sampler->stretches);
+    const float *stretches = (const float *)sampler->stretches;
+    const int32_t *previous = sampler->previous;
+    const int now = i % 2;
+    Runner **leaving = sampler->leaving;
+    for (Runner *runner = sampler->runners; runner < past_last; runner++) { /* no branch, since none could be foreseen */
+        const float mark = runner->marks[!now] = runner->marks[now] * stretches[previous[runner->diagonal + i]];
+        *leaving = runner, leaving += !(mark < 1);
     }
-    int64_t row = lowest; /* the first whose hazard is above `least` */
-    for (int64_t span = walker->row - lowest + 1; span > 1; span -= span / 2)
-        row += summaries[row + span / 2 - 1].hazard[walker->stage] > least ? 0 : span / 2;
-    draw(walker);
-    walker->at = random_exit(sampler->rows.model, slot_of(&sampler->rows, row), &sampler->summaries[row], walker);
-    walker->stage = IN_DOMAIN, walker->state = IN_MATCH;
-    walker->last_node = walker->last_unsummed = walker->at.node, walker->last_residue = row, walker->row = row - 1;
+    while (leaving > sampler->leaving) {
+        const Runner runner = **--leaving;
+        **leaving = *--sampler->next_runner;
+        leave_match(sampler, runner, row, i);
+    }
+}
+
+static void step_inserts(Sampler *sampler, const Row *row, int64_t i)
+{
+    const int32_t *const past_last = sampler->next_inserting;
+    sampler->next_inserting = sampler->inserting;
+    for (const int32_t *path = sampler->inserting; path < past_last; path++) {
+        Walker *walker = &sampler->walkers[*path];
+        const Place at = sampler->places[walker->node];
+        const float opened = row->cells[at.q].match[at.lane];
+        const float total = opened + row->cells[at.q].insert[at.lane] * sampler->rows.model->node[at.q][II][at.lane];
+        if (total > 0 && !(walker->mark * total < opened)) {
+            draw(walker);
+            *sampler->next_inserting++ = *path;
+            continue;
+        }
+        after_choosing(walker, IN_MATCH, opened, total);
+        add_nodes(sampler, *path, at.node, at.node, (float)(walker->insert_row - i));
+        enter_match(sampler, *path, at.node, i);
+    }
+}
+
+static void leave_flanks(Sampler *sampler, const Row *row, int64_t i)
+{
+    int32_t path = sampler->summaries[i].first_waiting;
+    if (path == NO_PATH) return;
+    const Floats exits = exits_by_lane(SCALED, sampler->rows.model, row);
+    for (Walker *walker; path != NO_PATH; path = walker->next_waiting) {
+        walker = &sampler->walkers[path];
+        walker->last_node = walker->last_unsummed = random_exit(sampler->rows.model, row, exits, walker);
+        walker->last_residue = i;
+        enter_match(sampler, path, walker->last_node, i);
+    }
+}
+
+/* Takes each path that has accounted for the residues after i to a state that emits residue i. */
+static void cross_row(Sampler *sampler, int64_t i)
+{
+    const Row *row = row_at(&sampler->rows, i);
+    const Runner *past_last = sampler->next_runner;
+    step_inserts(sampler, row, i);
+    step_runners(sampler, past_last, row, i);
+    leave_flanks(sampler, row, i);
 }
 
 /* No mark is small enough to stay past a certain exit. */
 INLINE double hazard_of(double looped, double all) { return looped > all * 0x1p-30 ? -log(looped / all) : 30; }
-
-static void cross_block(Sampler *sampler)
-{
-    const Matrix *rows = &sampler->rows;
-    Summary above = {.has_exits = false};
-    for (int64_t i = rows->first; i <= rows->last; i++) {
-        const Specials *s = &slot_of(rows, i)->specials;
-        if (i > 0) above.hazard[IN_C] += hazard_of(s->c_looped, s->c), above.hazard[IN_J] += hazard_of(s->j_looped, s->j);
-        bool in_scale = i > rows->first && s->scale == slot_of(rows, i - 1)->specials.scale;
-        above.rows_above_in_scale = in_scale ? above.rows_above_in_scale + 1 : 0;
-        sampler->summaries[i] = above;
-    }
-    for (Py_ssize_t path = 0; path < sampler->paths; path++)
-        for (Walker *walker = &sampler->walkers[path]; walker->stage != FINISHED && walker->row >= rows->first;) {
-            if (walker->stage != IN_DOMAIN) {
-                follow_flank(sampler, path);
-                continue;
-            }
-            if (walker->state == IN_INSERT) {
-                follow_insert(sampler, path);
-                continue;
-            }
-            follow_diagonal(sampler, walker);
-            if (walker->row >= rows->first) step_in_domain(sampler, path);
-        }
-}
 
 static void sample_target(Sampler *sampler, const Target *target)
 {
     const int width = sampler->width;
     Matrix *rows = &sampler->rows;
     start_forward(rows, target);
+    Summary summary = sampler->summaries[0] = (Summary){.first_waiting = NO_PATH};
+    for (int64_t i = 1; i <= target->length; i++) {
+        const Specials *s = &row_at(rows, i)->specials;
+        summary.hazard[IN_C] += hazard_of(s->c_looped, s->c), summary.hazard[IN_J] += hazard_of(s->j_looped, s->j);
+        sampler->summaries[i] = summary;
+    }
     if (!isfinite(forward_score(SCALED, target->flanks, &row_at(rows, target->length)->specials))) return;
     memset(sampler->sums, 0, sampler->paths * width * sizeof(Floats));
     memset(sampler->changes, 0, (target->length + 1) * width * sizeof(Floats));
-    for (Py_ssize_t path = 0; path < sampler->paths; path++) {
-        sampler->walkers[path] = (Walker){(uint64_t)sampler->generators[path], .row = target->length, .stage = IN_C};
+    sampler->next_runner = sampler->runners, sampler->next_inserting = sampler->inserting;
+    for (int32_t path = 0; path < sampler->paths; path++) {
+        sampler->walkers[path] = (Walker){.generator = (uint64_t)sampler->generators[path]};
         draw(&sampler->walkers[path]);
+        enter_flank(sampler, path, IN_C, target->length);
     }
-    for (int64_t i = target->length; i >= 0; i = rows->first - 1) {
-        row_at(rows, i);
-        cross_block(sampler);
-    }
+    for (int64_t i = target->length; i >= 0; i--) cross_row(sampler, i);
     for (int64_t i = 1; i < target->length; i++) {
         Floats *excess = sampler->changes + i * width;
         for (int v = 0; v < width; v++) excess[v] += excess[v - width];
@@ -266,13 +280,12 @@ static void sample_target(Sampler *sampler, const Target *target)
 static void tabulate(const Model *model, Sampler *sampler)
 {
     const int columns = sampler->width * FLOAT_LANES, symbols = sampler->symbols;
-    float *before = memset(sampler->odds_before, 0, columns * sizeof(float)), into = 0;
+    float *before = memset(sampler->odds_before, 0, columns * sizeof(float));
+    sampler->stretches[model->vectors] = floats_splat(INFINITY);
+    sampler->previous[0] = model->vectors * FLOAT_LANES;
     for (int node = 0; node < model->nodes; node++, before += columns) {
-        Place at = sampler->places[node] = place_of(model, node);
-        sampler->match_offsets[node] = at.q * (int)(sizeof(Cell) / sizeof(float)) + at.lane;
-        for (int x = 0; x < symbols; x++)
-            sampler->diagonal_steps[node * symbols + x] = into * model->match[x * model->vectors + at.q][at.lane];
-        into = model->node[at.q][MM][at.lane];
+        const Place at = sampler->places[node] = place_of(model, node);
+        sampler->previous[node + 1] = at.q * FLOAT_LANES + at.lane;
         for (int x = 0; x < columns; x++)
             before[columns + x] = x < symbols ? before[x] + (float)(sampler->node_odds[node * symbols + x] - 1) : 0;
     }
@@ -298,6 +311,7 @@ BINDING(sample)
     Sampler sampler = {.paths = ANY_SIZE, .symbols = batch.tables.symbols};
     sampler.width = (sampler.symbols - 1) / FLOAT_LANES + 1;
     sampler.generators = take_input(&call, INT64, &sampler.paths);
+    require(&call, sampler.paths <= INT32_MAX && batch.longest <= INT32_MAX, "too many paths or residues");
     sampler.node_odds = take_input(&call, FLOAT64, SIZE(batch.tables.nodes * sampler.symbols));
     Py_ssize_t room = ANY_SIZE;
     sampler.segments = take_output(&call, INT64, &room);
@@ -306,9 +320,12 @@ BINDING(sample)
     sampler.rows = allocate_matrix(&call, &batch.model, batch.longest, READ_ANY_WAY, forward_step);
     sampler.summaries = scratch(&call, (batch.longest + 1) * sizeof(Summary));
     sampler.places = scratch(&call, batch.tables.nodes * sizeof(Place));
-    sampler.match_offsets = scratch(&call, batch.tables.nodes * sizeof(int32_t));
-    sampler.diagonal_steps = scratch(&call, batch.tables.nodes * (sampler.symbols * sizeof(double)));
+    sampler.previous = scratch(&call, (batch.tables.nodes + 1) * sizeof(int32_t));
+    sampler.stretches = scratch(&call, (batch.model.vectors + 1) * sizeof(Floats));
     sampler.walkers = scratch(&call, sampler.paths * sizeof(Walker));
+    sampler.runners = scratch(&call, sampler.paths * sizeof(Runner));
+    sampler.leaving = scratch(&call, sampler.paths * sizeof(Runner *));
+    sampler.inserting = scratch(&call, sampler.paths * sizeof(int32_t));
     size_t composition = sampler.width * sizeof(Floats);
     sampler.odds_before = scratch(&call, (batch.tables.nodes + 1) * composition);
     sampler.sums = scratch(&call, sampler.paths * composition);
