@@ -71,7 +71,7 @@ def passes_viterbi(
 def _fit_for_lanes(members: IntArray, lengths: IntArray, lanes: int) -> IntArray:
     """Each member's targets, longest first, less those that would leave too many other lanes idle."""
     fit = np.flatnonzero(lengths * (lanes * _LEAST_SHARE_OF_LANES) <= np.bincount(members, lengths)[members])
-    return fit[np.lexsort((-lengths[fit], members[fit]))]
+    return fit[((members[fit] << 32) - lengths[fit]).argsort()]
 
 
 def viterbi_bounds(tables: ScoreTables, targets: Stretches, engine: Engine, ceiling: float) -> FloatArray:

@@ -1,5 +1,6 @@
 """The profile recurrences, as both engines offer them. Scores are in nats, flanks included."""
 
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -102,6 +103,7 @@ class Scorer(Protocol):
         """
 
 
+@lru_cache(maxsize=4)
 def path_generators(paths: int, seed: int) -> NDArray[np.uint64]:
     """The first state of each path's random number generator, by SplitMix64 (Steele et al. 2014)."""
     states = np.arange(1, paths + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(

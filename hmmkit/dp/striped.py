@@ -4,13 +4,12 @@ Sums run by the fastest method that suits the tables. A kernel gives NaN for a t
 fit its range, and that target is run again by the next. The last works on logarithms, and is always right.
 """
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from hmmkit.arrays import LN2, FloatArray, concatenated_ranges
+from hmmkit.arrays import LN2, BoolArray, FloatArray, concatenated_ranges
 from hmmkit.dp.arguments import doubles, stretch_arguments, table_arguments
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.scorer import Boundaries, Counts, Decoding, Samples, path_generators
@@ -25,7 +24,6 @@ _SCALED, _LOG_SUM, _LOG_MAX, _LOCAL = range(4)
 _SAFE_UNIHIT_SCORE = 35
 
 _LEAST_SCALED = -40 * LN2
-_LEAST_ORDINARY_TRANSITION, _LEAST_ORDINARY_ENTRY = -20 * LN2, -32 * LN2
 
 
 class _Scores(NamedTuple):
@@ -33,6 +31,7 @@ class _Scores(NamedTuple):
 
 
 Result = TypeVar("Result", _Scores, Boundaries, Decoding)
+Chosen: TypeAlias = BoolArray | slice
 
 
 class StripedScorer:
@@ -55,43 +54,31 @@ class StripedScorer:
         return scores
 
     def forward(self, targets: Targets) -> FloatArray:
-        if self._is_ordinary(targets, multihit=True):
-            return self._in_turn(self._checked_scores, targets, is_ordinary=True).scores
         if not (
             self._tables.is_local and self._can_scale(targets) and np.isfinite(targets.flanks[:, LOOP]).all()
         ):
             # Only Backward can tell whether scaled floats sufficed. It is still cheaper than logarithms.
             return self._in_turn(self._checked_scores, targets).scores
+        is_unihit = np.isneginf(targets.flanks[:, AGAIN])
+        if self._may_be_ordinary(targets) and not is_unihit.any():
+            return self._in_turn(self._checked_scores, targets).scores
         scores = self._scores(_SCALED, targets)
-        doubtful = ~np.isfinite(scores) | (
-            np.isneginf(targets.flanks[:, AGAIN]) & (scores > _SAFE_UNIHIT_SCORE)
-        )
+        doubtful = ~np.isfinite(scores) | (is_unihit & (scores > _SAFE_UNIHIT_SCORE))
         if doubtful.any():
             scores[doubtful] = self._in_turn(self._checked_scores, targets.take(doubtful)).scores
         return scores
 
-    def _checked_scores(self, ring: int, targets: Targets) -> _Scores:
+    def _checked_scores(self, ring: int, targets: Targets, _chosen: Chosen) -> _Scores:
         if ring == _LOG_SUM:
             return _Scores(self._scores(ring, targets))
         scores = np.empty(len(targets))
         self._run("scores", "boundaries", ring, targets, None, scores, None)
         return _Scores(scores)
 
-    @cached_property
-    def _has_ordinary_tables(self) -> bool:
-        tables = self._tables
-        return bool(
-            tables.is_local
-            and tables.insert is None
-            and tables.transitions[:-1].min(initial=0) > _LEAST_ORDINARY_TRANSITION
-            and min(tables.entry.min(), tables.exit.min()) > _LEAST_ORDINARY_ENTRY
-        )
-
-    def _is_ordinary(self, targets: Targets, *, multihit: bool) -> bool:
-        """Whether no step is forbidden or nearly so, and only match states score residues."""
-        if not self._has_ordinary_tables or targets.residues.ndim > 1 or targets.flank_scores is not None:
-            return False
-        return bool(((targets.flanks > _LEAST_ORDINARY_ENTRY) == (True, True, multihit, True)).all())
+    def _may_be_ordinary(self, targets: Targets) -> bool:
+        """The kernels of local.h check the rest."""
+        only_matches_score = self._tables.insert is None and targets.flank_scores is None
+        return self._tables.is_local and only_matches_score and targets.residues.ndim == 1
 
     def _can_scale(self, targets: Targets) -> bool:
         """Scaled kernels raise MM and MD to 2^-40, which is harmless if a path can restart for less."""
@@ -105,32 +92,39 @@ class StripedScorer:
     def viterbi(self, targets: Targets) -> FloatArray:
         return self._scores(_LOG_MAX, targets)
 
-    def _in_turn(
-        self, run: Callable[[int, Targets], Result], targets: Targets, *, is_ordinary: bool = False
-    ) -> Result:
-        rings = [_LOCAL, _SCALED] if is_ordinary else [_SCALED] if self._can_scale(targets) else []
-        rings.append(_LOG_SUM)
-        found = run(rings[0], targets)
-        for ring in rings[1:]:
-            failed = np.isnan(found.scores)
-            if not failed.any():
-                break
+    def _rings(self, targets: Targets) -> Iterator[int]:
+        if self._may_be_ordinary(targets):
+            yield _LOCAL
+        if self._can_scale(targets):
+            yield _SCALED
+        yield _LOG_SUM
+
+    def _in_turn(self, run: Callable[[int, Targets, Chosen], Result], targets: Targets) -> Result:
+        """`run` is given a ring, some of the targets, and which those are."""
+        rings = self._rings(targets)
+        found = run(next(rings), targets, slice(None))
+        while (failed := np.isnan(found.scores)).any() and (ring := next(rings, None)) is not None:
             residues = concatenated_ranges(targets.offsets[:-1][failed], targets.lengths[failed])
-            again = run(ring, targets.take(failed))
+            again = run(ring, targets.take(failed), failed)
             for name in found._fields:
                 places = failed if name in ("scores", "match_usage") else residues
                 getattr(found, name)[places] = getattr(again, name)
         return found
 
     def boundaries(self, targets: Targets, floors: FloatArray | None = None) -> Boundaries:
-        def run(ring: int, chosen: Targets) -> Boundaries:
-            found = Boundaries(np.empty(len(chosen)), *np.empty((3, chosen.offsets[-1])))
+        def run(ring: int, some: Targets, chosen: Chosen) -> Boundaries:
+            found = Boundaries(np.empty(len(some)), *np.empty((3, some.offsets[-1])))
             self._run(
-                "scores", "boundaries", ring, chosen, doubles(floors) if chosen is targets else None, *found
+                "scores",
+                "boundaries",
+                ring,
+                some,
+                None if floors is None else doubles(floors[chosen]),
+                *found,
             )
             return found
 
-        return self._in_turn(run, targets, is_ordinary=self._is_ordinary(targets, multihit=True))
+        return self._in_turn(run, targets)
 
     def best_paths(self, targets: Targets) -> Decoding:
         found = Decoding.zeros(targets)
@@ -138,15 +132,15 @@ class StripedScorer:
         return found
 
     def accurate_paths(self, targets: Targets) -> Decoding:
-        def run(ring: int, chosen: Targets) -> Decoding:
-            found = Decoding.zeros(chosen)._replace(
-                posteriors=np.zeros(chosen.offsets[-1], dtype=np.float32),
-                match_usage=np.zeros((len(chosen), self._tables.nodes), dtype=np.float32),
+        def run(ring: int, some: Targets, _chosen: Chosen) -> Decoding:
+            found = Decoding.zeros(some)._replace(
+                posteriors=np.zeros(some.offsets[-1], dtype=np.float32),
+                match_usage=np.zeros((len(some), self._tables.nodes), dtype=np.float32),
             )
-            self._run("paths", "accurate_paths", ring, chosen, *found)
+            self._run("paths", "accurate_paths", ring, some, *found)
             return found
 
-        return self._in_turn(run, targets, is_ordinary=self._is_ordinary(targets, multihit=False))
+        return self._in_turn(run, targets)
 
     def expected_counts(self, targets: Targets, weights: FloatArray) -> Counts:
         counts, ring = Counts.zeros(self._tables, targets), _SCALED if self._can_scale(targets) else _LOG_SUM

@@ -1,13 +1,15 @@
 """Scores and alignments of the domains in targets that passed the filters, as HMMER 3 defines them."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.arrays import LN2, FloatArray, IntArray, log, runs_of, take_runs
+from hmmkit.arrays import LN2, BoolArray, FloatArray, IntArray, log, runs_of, take_runs
 from hmmkit.dp.scorer import Boundaries, Decoding, Scorer
 from hmmkit.dp.tables import LOOP, Stretches, Targets, null_length_scores, plan7_flanks
+from hmmkit.model.alphabet import Alphabet
 from hmmkit.model.calibration import Tail
 from hmmkit.model.hits import Domain, DomainSurvey
 from hmmkit.model.path import Path
@@ -39,11 +41,16 @@ class Annotation(NamedTuple):
 
 def node_odds(profile: Profile) -> FloatArray:
     """(nodes, symbols) odds against the background; a degenerate symbol takes its letters' plain mean."""
-    members = profile.alphabet.members
-    meanings = members.sum(axis=1)
-    odds: FloatArray = (profile.match / profile.alphabet.background) @ (members.T / np.maximum(meanings, 1))
-    odds[:, meanings == 0] = 1
+    shares, of_stop = _mean_of_letters(profile.alphabet)
+    odds: FloatArray = profile.match @ shares + of_stop
     return odds
+
+
+@cache
+def _mean_of_letters(alphabet: Alphabet) -> tuple[FloatArray, BoolArray]:
+    """(letters, symbols) what a probability adds to the odds, and which symbols mean no letter."""
+    meanings = alphabet.members.sum(axis=1)
+    return alphabet.members.T / np.maximum(meanings, 1) / alphabet.background[:, None], meanings == 0
 
 
 def bias_penalty(composition_scores: FloatArray) -> FloatArray:

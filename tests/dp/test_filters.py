@@ -8,14 +8,15 @@ from pytest import approx
 
 from hmmkit.arrays import offsets_of
 from hmmkit.dp.engine import NUMPY
-from hmmkit.dp.filters import CompositionFilter, viterbi_filter
+from hmmkit.dp.filters import CompositionFilter, passes_viterbi, viterbi_bounds, viterbi_filter
 from hmmkit.dp.linkage import cluster_segments
+from hmmkit.dp.scorer import make_scorer
 from hmmkit.dp.tables import Stretches, local_tables, match_scores, null_length_scores
 from hmmkit.dp.ungapped import Pack, UngappedProfile, move_costs, plan_packs
 from hmmkit.model.alphabet import AMINO, DNA
 from tests.samples import gapless_member, random_profile, random_residues
 
-AROUND_THE_LANES = [1, 2, 7, 8, 9, 15, 16, 17, 31, 32, 33, 63, 64, 65, 130]
+AROUND_THE_LANES = [1, 2, 7, 8, 9, 15, 16, 17, 31, 32, 33, 63, 64, 65, 130, 330, 650]
 
 
 def stretches_of(sequences):
@@ -26,7 +27,7 @@ def stretches_of(sequences):
 def weak_and_strong(rng, profile):
     """Unrelated targets, repeats of pieces, a piece with a long deletion, and a member that saturates."""
     member, third = gapless_member(rng, profile), max(profile.length // 3, 1)
-    unrelated = [random_residues(rng, length, profile.alphabet) for length in (1, 2, 30, 61)]
+    unrelated = [random_residues(rng, length, profile.alphabet) for length in (1, 2, 3, 30, 61)]
     pieces = [np.tile(member[-size:], 3) for size in (6, 12)]
     gapped = np.concatenate([member[third - 1 :][:12], member[2 * third :][:12]])
     odd = np.concatenate([member[:9], profile.alphabet.encode("X*B"), member[:9]])
@@ -92,6 +93,44 @@ def test_filters_agree_with_numpy(compiled_engine, nodes):
         assert np.array_equal(
             viterbi_filter(tables, targets, compiled_engine, enough) >= enough, wanted >= enough
         )
+
+
+@pytest.mark.parametrize("alphabet", [AMINO, DNA], ids=lambda alphabet: alphabet.name)
+@pytest.mark.parametrize(("nodes", "gappiness"), [(1, 0.1), (2, 0.1), (30, 0.02), (30, 0.9), (130, 0.2)])
+def test_the_bound_is_a_little_above_the_best_alignment(compiled_engine, alphabet, nodes, gappiness):
+    rng = np.random.default_rng(nodes)
+    profile = random_profile(rng, nodes, alphabet, gappiness=gappiness)
+    member, tables = gapless_member(rng, profile), local_tables(profile, algorithm="viterbi")
+    pieces = [
+        np.insert(member[:size], min(size, nodes) // 2, random_residues(rng, size % 4, alphabet))
+        for size in range(2, 40)
+    ]
+    targets = stretches_of(
+        [*pieces, *(random_residues(rng, size, alphabet) for size in rng.integers(1, 150, 100))]
+    )
+    one_hit_and_free_flanks = np.tile([0, 0, -np.inf, 0], (len(targets), 1))
+    best = make_scorer(tables, NUMPY).viterbi(targets.flanked(one_hit_and_free_flanks))
+    bounds = viterbi_bounds(tables, targets, compiled_engine, ceiling=6)
+    assert (bounds >= best).all()
+    assert np.isinf(bounds[best > 6]).all()
+    assert np.median((bounds - best)[best < 4]) < 1.5
+    assert np.array_equal(
+        bounds[::-7], viterbi_bounds(tables, targets.take(slice(None, None, -7)), compiled_engine, 6)
+    )
+
+
+def test_the_bound_changes_no_verdict_of_the_viterbi_filter(compiled_engine):
+    rng = np.random.default_rng(5)
+    profiles = [random_profile(rng, nodes) for nodes in (20, 9, 70)]
+    tables, members = [local_tables(profile) for profile in profiles], np.repeat([0, 1, 2], [300, 3, 300])
+    sequences = [random_residues(rng, size) for size in rng.integers(25, 90, len(members))]
+    for sequence, member in zip(sequences[::3], members[::3], strict=True):
+        sequence[:9], sequence[-9:] = (gapless_member(rng, profiles[member])[:9] for _ in range(2))
+    targets = stretches_of(sequences)
+    exact = np.choose(members, [viterbi_filter(each, targets, compiled_engine) for each in tables])
+    enough = exact + rng.choice([-0.01, 0.01, 3], len(members))
+    passed = passes_viterbi(tables.__getitem__, members, targets, compiled_engine, enough)
+    assert np.array_equal(passed, exact >= enough)
 
 
 def test_the_composition_filter_sums_both_states_paths(engine):

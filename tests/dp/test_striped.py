@@ -9,11 +9,12 @@ from pytest import approx
 
 from hmmkit.arrays import log, offsets_of
 from hmmkit.dp import striped
+from hmmkit.dp.engine import NUMPY
 from hmmkit.dp.plain import PlainScorer
 from hmmkit.dp.scorer import make_scorer
 from hmmkit.dp.tables import Targets, local_tables, plan7_flanks
 from hmmkit.model.alphabet import AMINO
-from hmmkit.model.profile import DD, DM, IM, MD, MM
+from hmmkit.model.profile import DD, DM, IM, MD, MI, MM
 from tests.samples import gapless_member, random_profile, random_residues
 
 
@@ -48,7 +49,10 @@ def problem(kind, nodes):
         return whole_model_tables(profile), targets_of([np.concatenate([member, member[150:-150]])])
     odd = np.concatenate([member, AMINO.encode("XB*"), (member[:1] + 1) % 20, member[1:]])
     sequences = [random_residues(rng, 1), rng.permutation(20).astype(np.uint8)[:14], gapped, odd]
-    targets = targets_of(sequences, multihit=kind != "unihit")
+    targets = targets_of(sequences, multihit="unihit" not in kind)
+    if "forbidden" in kind:
+        profile.transitions[5, [MM, MI, MD]] = 1, 0, 0
+        profile.transitions[9, [DM, DD]] = 0, 1
     if kind == "whole":
         return whole_model_tables(profile), replace(targets, flank_scores=rng.normal(0, 0.3, (4, 27)))
     if kind in ("mixed odds", "mixed scores"):
@@ -61,7 +65,9 @@ def problem(kind, nodes):
 PROBLEMS = [
     *(("local", nodes) for nodes in (1, 3, 4, 5, 8, 9, 15, 16, 17, 32, 33)),
     *(("whole", nodes) for nodes in (2, 8, 17, 35)),
-    ("unihit", 21),
+    *(("unihit", nodes) for nodes in (1, 2, 4, 5, 8, 9, 16, 17, 21, 33)),
+    ("forbidden", 19),
+    ("forbidden unihit", 19),
     ("strong", 200),
     ("poor", 500),
 ]
@@ -99,6 +105,59 @@ def test_samples_are_the_ones_that_numpy_draws(compiled_engine, kind, nodes):
     node_odds = np.random.default_rng(0).random((nodes, 27))
     found = make_scorer(tables, compiled_engine).sample(targets, 10, 5, node_odds)
     wanted = PlainScorer(tables).sample(targets, 10, 5, node_odds)
+    assert sorted(found.segments.tolist()) == sorted(wanted.segments.tolist())
+    assert found.composition_odds == approx(wanted.composition_odds, abs=1e-5)
+
+
+@cache
+def homologues(multihit):
+    """Members with insertions and deletions, of unlike lengths, some of which are rescaled twice."""
+    rng = np.random.default_rng(7)
+    profile = random_profile(rng, 90, gappiness=0.1)
+    sequences = []
+    for size in rng.integers(1, 25, 7):
+        member = np.insert(gapless_member(rng, profile), 20 + size, random_residues(rng, size // 2))
+        flanks = random_residues(rng, size), random_residues(rng, 25 - size)
+        sequences.append(np.concatenate([flanks[0], np.delete(member, slice(55, 55 + size)), flanks[1]]))
+    return local_tables(profile), targets_of([random_residues(rng, 40), *sequences], multihit)
+
+
+@cache
+def plain_homologues(method, multihit):
+    tables, targets = homologues(multihit)
+    return getattr(PlainScorer(tables), method)(targets)
+
+
+@pytest.mark.parametrize(("method", "multihit"), [("boundaries", True), ("accurate_paths", False)])
+def test_the_local_kernels_suffice_for_ordinary_homologues(compiled_engine, method, multihit, monkeypatch):
+    monkeypatch.setattr(striped.StripedScorer, "_rings", lambda *_: iter([striped._LOCAL]))
+    tables, targets = homologues(multihit)
+    found, wanted = (
+        getattr(make_scorer(tables, compiled_engine), method)(targets),
+        plain_homologues(method, multihit),
+    )
+    assert wanted.scores.max() > 2 * 20 * np.log(2)
+    for ours, theirs in zip(found, wanted, strict=True):
+        np.testing.assert_allclose(ours.astype(float), theirs.astype(float), atol=1e-3)
+
+
+def test_boundaries_do_not_depend_on_the_other_targets_or_their_floors(compiled_engine):
+    tables, targets = homologues(multihit=True)
+    scorer, floors = make_scorer(tables, compiled_engine), np.tile([np.inf, 0, 0, 0], 2)
+    together = scorer.boundaries(targets, floors)
+    for index in range(len(targets)):
+        alone, place = scorer.boundaries(targets.take([index])), slice(*targets.offsets[index : index + 2])
+        assert together.scores[index] == alone.scores[0]
+        assert floors[index] > 0 or np.array_equal([values[place] for values in together[1:]], alone[1:])
+
+
+def test_samples_of_gapped_repeats_are_the_ones_that_numpy_draws(compiled_engine):
+    tables, targets = homologues(multihit=True)
+    repeats, node_odds = targets_of([targets.residues[40:400]]), np.random.default_rng(0).random((90, 27))
+    found, wanted = (
+        make_scorer(tables, each).sample(repeats, 4, 1, node_odds) for each in (compiled_engine, NUMPY)
+    )
+    assert len(wanted.segments) >= 12
     assert sorted(found.segments.tolist()) == sorted(wanted.segments.tolist())
     assert found.composition_odds == approx(wanted.composition_odds, abs=1e-5)
 
@@ -142,6 +201,9 @@ def test_a_giant_protein_with_thousands_of_bits(compiled_engine):
     assert scorer.boundaries(targets).begin.sum() == approx(100, abs=0.5)
     for found in scorer.best_paths(targets), scorer.accurate_paths(targets):
         assert (found.states == np.tile(np.arange(1, 351), 100)).mean() > 0.99
+    segments = scorer.sample(targets, 3, 1, np.ones((350, 27))).segments
+    assert np.bincount(segments[:, 1]) == approx([100] * 3, abs=3)
+    assert np.median((segments[:, 2] - segments[:, 4]) % 350) == 0
 
 
 def test_kernels_refuse_residues_that_the_tables_lack(compiled_engine):
@@ -150,6 +212,19 @@ def test_kernels_refuse_residues_that_the_tables_lack(compiled_engine):
         scorer.forward(targets_of([np.array([1, 200], dtype=np.uint8)]))
     with pytest.raises(ValueError, match="outside"):
         scorer.forward(replace(targets_of([AMINO.encode("ACD")]), lengths=np.array([4])))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_extreme_local_tables_are_handed_on_to_a_wider_range(compiled_engine, seed):
+    rng = np.random.default_rng(seed)
+    tables = local_tables(random_profile(rng, 12))
+    noise = rng.choice([0, 1], (27, 1), p=[0.7, 0.3]) * rng.normal(-3, 3 + 3 * seed, tables.match.shape)
+    tables = replace(tables, match=tables.match + noise)
+    targets = targets_of([rng.integers(0, 27, 60).astype(np.uint8) for _ in range(4)], multihit=seed % 2)
+    method = "boundaries" if seed % 2 else "accurate_paths"
+    found, wanted = (getattr(make_scorer(tables, each), method)(targets) for each in (compiled_engine, NUMPY))
+    assert found.scores == approx(wanted.scores, abs=1e-3)
+    np.testing.assert_allclose(found[-1], wanted[-1], atol=2e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -75,6 +75,7 @@ def test_the_compiled_parser_agrees_with_the_plain_one(alphabet, compiled_engine
 
     rng = random.Random(0)
     pieces = [*">\n\n\n \t*-1#;@é", "MKVLAWEDF", "acgtacg", "ACGT" * 15, "{`[\x7f", "\n>", "\n>a\n"]
+    pieces += [f"{letters}\n" * 3 for letters in ("ACGT" * 15, "ACGT" * 14 + "AC-T", "ACGT" * 16, "TG" * 35)]
     for _ in range(500):
         text = ("".join(rng.choices(pieces, k=rng.randrange(30))) + "\n").encode()
         assert parsed(compiled_engine, text) == parsed(NUMPY, text), text
@@ -135,7 +136,7 @@ def test_a_record_read_in_parts_is_the_record_read_whole(seed, either_parser, mo
 
 def test_a_block_pickles():
     block = pickle.loads(pickle.dumps(read_sequences(source(FASTA))))
-    assert (block.headers[-1], block.headers[:1], len(block[0])) == ("two", ["one protéine"], 13)
+    assert (block.headers[-1], list(block.headers[:1]), len(block[0])) == ("two", ["one protéine"], 13)
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,26 @@
 import math
+import warnings
+import weakref
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from hmmkit.dp.engine import select_engine
 from hmmkit.io.hit_columns import COLUMNS, table_rows
+from hmmkit.io.long_records import Splicer
 from hmmkit.io.models import read_models
 from hmmkit.io.sequences import read_blocks
+from hmmkit.io.source import Source
+from hmmkit.model.alphabet import DNA
 from hmmkit.model.hits import Findings, Hit, Tally
 from hmmkit.model.results import Cut
-from hmmkit.score.plan import Plan, SearchSettings
-from hmmkit.score.scanner import SearchOptions
-from hmmkit.score.search import gather, search
+from hmmkit.score.pipeline import local_scanners
+from hmmkit.score.plan import Plan, SearchSettings, Translation
+from hmmkit.score.scanner import Filters, Query, SearchOptions
+from hmmkit.score.search import gather, search, watched
 from hmmkit.score.thresholds import Thresholds
+from tests.samples import random_profile, random_residues
 from tests.search_samples import write_inputs
 
 
@@ -33,6 +41,41 @@ def test_results_do_not_depend_on_threads_or_blocks(inputs, monkeypatch, cut):
         outcomes.append((list(rows), [ranking.tally for ranking in results.rankings]))
     assert len(outcomes[0][0]) > 20
     assert all(outcome == outcomes[0] for outcome in outcomes)
+
+
+@pytest.mark.parametrize("filters", [Filters(), None])
+def test_a_model_finds_in_a_panel_what_it_finds_alone(inputs, monkeypatch, filters):
+    monkeypatch.setattr("hmmkit.score.sieve._SMALLEST_SHARE_OF_REST", 1)
+    monkeypatch.setattr("hmmkit.score.pipeline._RESIDUES_AT_ONCE", 3000)
+    models, (block,) = list(read_models(inputs[0])) * 3, read_blocks(inputs[1])
+    options = SearchOptions(select_engine(), filters=filters, keep_paths=False)
+    queries = [Query(number) for number in range(len(models))]
+    panels = local_scanners(models, queries, options)
+    assert len(panels) <= 2 < len(models)
+    for findings in (each for panel in panels for each in panel.scan(block)):
+        (alone,) = local_scanners([models[findings.model_index]], [queries[findings.model_index]], options)
+        assert findings.hits
+        assert alone.scan(block) == [findings]
+
+
+@pytest.mark.parametrize("translation", [None, Translation()])
+def test_a_chromosome_is_let_go_before_the_next_is_read(inputs, monkeypatch, translation):
+    monkeypatch.setattr("hmmkit.io.long_records._OVERRUN_BYTES", 5000)
+    rng, whole, alive, chromosomes = np.random.default_rng(0), Splicer._whole, [], []
+
+    def watched_whole(*arguments):
+        alive.append(sum(each() is not None for each in chromosomes))
+        chromosomes.append(weakref.ref((records := whole(*arguments)).residues))
+        return records
+
+    monkeypatch.setattr(Splicer, "_whole", watched_whole)
+    text = "".join(f">{name}\n{DNA.decode(random_residues(rng, 50_000, DNA))}\n" for name in "abcd")
+    model = next(read_models(inputs[0])) if translation else random_profile(rng, 30, DNA)
+    blocks = read_blocks(Source.from_bytes(text.encode()), DNA, block_residues=1000)
+    settings = SearchSettings(SearchOptions(select_engine()), translation=translation)
+    with warnings.catch_warnings(action="ignore"):
+        search([model], watched(blocks, len), settings, threads=2)
+    assert alive == [0, 0, 0, 0]
 
 
 def test_slimmed_models_find_the_same(inputs):

@@ -1,4 +1,5 @@
-/* Forward and Backward for ordinary local tables (see dp/striped.py), which nearly every search spends its time in.
+/* Forward and Backward for ordinary local tables: no step is forbidden or nearly so, and only match states score
+ * residues. Nearly every search has such tables. A target that is not ordinary is given NaN.
  *
  * With the gauge of `regauge`, Backward is Forward over mirrored tables, so one row serves both. It keeps two
  * numbers for each node, where rows.h keeps three:
@@ -48,13 +49,29 @@ typedef struct {
 
 enum { RESCALING_BITS = 20, TRACKS = 2 };
 
+static const double LEAST_TRANSITION = -20 / LOG2_E, LEAST_MOVE = -32 / LOG2_E;
+
 static inline Batch take_local_batch(Call *call)
 {
     Batch batch = take_batch(call, SCALED, SCALED);
-    require(call, !batch.tables.insert && !batch.targets.stretches.letters && !batch.targets.flank_scores, "not ordinary");
-    for (Py_ssize_t index = 0; index < batch.count && !call->failed; index++)
-        require(call, batch.targets.stretches.lengths[index] > 0, "a target is empty");
+    require(call, !batch.tables.insert && !batch.targets.stretches.letters && !batch.targets.flank_scores,
+            "only match states may score, and only plain residues");
     return batch;
+}
+
+static inline bool tables_are_ordinary(const Tables *tables)
+{
+    bool ordinary = true;
+    for (int at = 0; at < (tables->nodes - 1) * TRANSITIONS; at++) ordinary &= tables->transitions[at] > LEAST_TRANSITION;
+    for (int k = 0; k < tables->nodes; k++) ordinary &= (tables->entry[k] > LEAST_MOVE) & (tables->exit[k] > LEAST_MOVE);
+    return ordinary;
+}
+
+static inline bool target_is_ordinary(const Targets *targets, Py_ssize_t index, bool multihit)
+{
+    const double *flanks = targets->flanks + index * FLANK_TRANSITIONS;
+    return targets->stretches.lengths[index] > 0 && fmin(flanks[LOOP], fmin(flanks[MOVE], flanks[FINISH])) > LEAST_MOVE &&
+           (multihit ? flanks[AGAIN] > LEAST_MOVE : flanks[AGAIN] == -INFINITY);
 }
 
 static inline Course allocate_course(Call *call, const Model *model)

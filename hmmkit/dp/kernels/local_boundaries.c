@@ -65,7 +65,9 @@ static void boundaries(Survey *survey, const double *floors, Boundaries found)
     Batch *batch = &survey->batch;
     Target target;
     stripe(&batch->model, &batch->tables);
-    memset(survey->totals, 0, batch->count * sizeof(double));
+    const bool ordinary = tables_are_ordinary(&batch->tables);
+    for (Py_ssize_t index = 0; index < batch->count; index++)
+        survey->totals[index] = ordinary && target_is_ordinary(&batch->targets, index, true) ? 0 : NAN;
     run_targets(FORWARD, survey, survey->forward);
     for (Py_ssize_t index = 0; index < batch->count; index++) {
         select_target(&target, &batch->targets, index, SCALED);

@@ -12,10 +12,10 @@ static const double LARGEST_OVERLAP = 0x1p40;
 
 /* Of a row of accuracies. */
 typedef struct {
-    Floats lower;                /* for each lane, the largest match cell of the lanes below */
-    float top;                   /* the largest of all */
-    float n, c;                  /* the best sums that end in each flank */
-    float n_emits, c_emits;      /* the posteriors of the flanks */
+    Floats lower;           /* for each lane, the largest match cell of the lanes below */
+    float top;              /* the largest of all */
+    float n, c;             /* the best sums that end in each flank */
+    float n_emits, c_emits; /* the posteriors of the flanks */
 } Margin;
 
 typedef struct {
@@ -148,12 +148,13 @@ static double most_accurate(Aligner *aligner, const Target *target, Decoding fou
 static void accurate_paths(Batch *batch, Aligner *aligner, Decoding found)
 {
     Target target;
+    const bool ordinary = tables_are_ordinary(&batch->tables);
     stripe(&batch->model, &batch->tables);
     orient(FORWARD, &batch->model, &aligner->onward);
     orient(BACKWARD, &batch->model, &aligner->back);
     for (Py_ssize_t index = 0; index < batch->count; index++) {
         select_target(&target, &batch->targets, index, SCALED);
-        found.scores[index] = most_accurate(aligner, &target, found);
+        found.scores[index] = ordinary && target_is_ordinary(&batch->targets, index, false) ? most_accurate(aligner, &target, found) : NAN;
         found.states += target.length, found.begins += target.length, found.posteriors += target.length;
         found.match_usage += batch->model.nodes;
     }
