@@ -131,9 +131,9 @@ static void enter_flank(Sampler *sampler, int32_t path, Flank flank, int64_t i)
     Summary *summaries = sampler->summaries;
     const double least = summaries[i].hazard[flank] + log(walker->mark);
     if (least < 0) return;
-    Summary *exit = summaries + 1; /* the first whose hazard is above `least` */
-    for (int64_t span = i; span > 1; span -= span / 2) exit += exit[span / 2 - 1].hazard[flank] > least ? 0 : span / 2;
-    walker->next_waiting = exit->first_waiting, exit->first_waiting = path;
+    Summary *row = summaries + 1; /* the first whose hazard is above `least` */
+    for (int64_t span = i; span > 1; span -= span / 2) row += row[span / 2 - 1].hazard[flank] > least ? 0 : span / 2;
+    walker->next_waiting = row->first_waiting, row->first_waiting = path;
     draw(walker);
 }
 
