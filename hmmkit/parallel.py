@@ -25,6 +25,24 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def read_ahead(items: Iterator[Item], threads: int) -> Iterator[Item]:
+    """With threads to spare, each item after the first is made while the one before is in use."""
+    if threads < 2:
+        yield from items
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(1)
+    try:
+        item = next(items, None)
+        while item is not None:
+            following = pool.submit(lambda: next(items, None))
+            yield item
+            item = following.result()
+    finally:
+        pool.shutdown(wait=False)
+
+
 def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 0
 ) -> Iterator[Result]:

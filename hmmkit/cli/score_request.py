@@ -1,13 +1,15 @@
 """The body of `score`: read, search, and write."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from hmmkit.cli.probe_options import read_probes
 from hmmkit.cli.progress import progress_bar
 from hmmkit.cli.score_output import Presentation
+from hmmkit.cli.score_progress import SearchBar, rescaled
 from hmmkit.errors import InputError
 from hmmkit.io.models import read_models
 from hmmkit.io.report import Heading
@@ -18,11 +20,18 @@ from hmmkit.model.general import Model
 from hmmkit.model.profile import Profile
 from hmmkit.model.results import Harvest, Results
 from hmmkit.model.sequences import SequenceBlock
-from hmmkit.parallel import Progress
+from hmmkit.parallel import read_ahead
+from hmmkit.score.instalments import in_instalments, joined, suits_instalments
 from hmmkit.score.plan import Plan, SearchSettings, calibrated_plan
 from hmmkit.score.ranking import rank
 from hmmkit.score.search import Threads, Workers, gather, watched
 from hmmkit.score.shards import Shard
+
+
+class _Instalment(NamedTuple):
+    models: list[Model]
+    size: int
+    """Roughly, their bytes in the file."""
 
 
 class Request(NamedTuple):
@@ -46,7 +55,9 @@ class Request(NamedTuple):
             write(self.results(models), self.heading)
 
     def results(self, models: Sequence[Model] | None = None) -> Results:
-        return rank(self._harvest(models)[1], self.presentation.selection)
+        can_start_early = models is None and self.scheduler is None
+        harvest = self._harvest_while_reading() if can_start_early else self._harvest(models)[1]
+        return rank(harvest, self.presentation.selection)
 
     def _write_shard(self, shard: Shard, models: Sequence[Model] | None) -> None:
         from hmmkit.io.shard_files import ShardHeader, write_shard
@@ -67,12 +78,45 @@ class Request(NamedTuple):
     ) -> tuple[Plan, Harvest]:
         sources = [open_input(target) for target in self.targets]
         with self._workers() as workers:
-            plan = self._plan(_read_models(self.models, self.settings) if models is None else models)
-            blocks = self._blocks(sources, plan)
-            with _SearchBar(sources, plan, self.shard).shown() as (count, progress):
-                return plan, gather(
-                    plan, watched(watched(blocks, watch), count), workers, progress, self.shard
-                )
+            if models is None:
+                library = open_input(self.models)
+                models = _all_models(library, _instalments(library, self.settings))
+            plan = self._plan(models)
+            return plan, self._gather(plan, sources, watched(self._blocks(sources, plan), watch), workers)
+
+    def _harvest_while_reading(self) -> Harvest:
+        """As `_harvest`, but in instalments if the targets turn out to be one block."""
+        sources, library = [open_input(target) for target in self.targets], open_input(self.models)
+        instalments = _instalments(library, self.settings)
+        first, blocks = next(instalments), None
+        instalments = chain([first], instalments)
+        # One program may be filling two pipes in turn, and would then wait for the models to be read.
+        has_two_pipes = library.size is None and any(source.size is None for source in sources)
+        if suits_instalments(first.models, self.settings) and not has_two_pipes:
+            blocks = self._blocks(sources, self._plan(first.models))
+            held = list(islice(blocks, 2))
+            if len(held) < 2:
+                return joined(self._search_each(instalments, library, held))
+            blocks = chain(held, blocks)
+        plan = self._plan(_all_models(library, instalments))
+        return self._gather(plan, sources, blocks or self._blocks(sources, plan), Threads(self.threads))
+
+    def _search_each(
+        self, instalments: Iterable[_Instalment], library: Source, blocks: Sequence[SequenceBlock]
+    ) -> Iterator[Harvest]:
+        residues, first = sum(len(block.residues) for block in blocks), None
+        with progress_bar("searching", library.size, "B") as advance:
+            for models, size in read_ahead(iter(instalments), self.threads):
+                first = first or models[0]
+                self.settings.target_alphabet([first, *models])
+                progress = rescaled(advance, size, residues * len(models))
+                yield gather(self._plan(models), blocks, Threads(self.threads), progress)
+
+    def _gather(
+        self, plan: Plan, sources: Sequence[Source], blocks: Iterable[SequenceBlock], workers: Workers
+    ) -> Harvest:
+        with SearchBar(sources, plan, self.shard).shown() as (count, progress):
+            return gather(plan, watched(blocks, count), workers, progress, self.shard)
 
     def _plan(self, models: Sequence[Model]) -> Plan:
         for model in models:
@@ -115,34 +159,15 @@ class Request(NamedTuple):
             yield ClusterWorkers(cluster)
 
 
-def _read_models(path: str, settings: SearchSettings) -> list[Model]:
-    source = open_input(path)
-    with progress_bar("reading models", source.size, "B") as source.progress:
-        return [settings.slimmed(model) for model in read_models(source)]
+def _instalments(library: Source, settings: SearchSettings) -> Iterator[_Instalment]:
+    position = 0
+    for models in in_instalments(map(settings.slimmed, read_models(library))):
+        yield _Instalment(models, library.position - position)
+        position = library.position
 
 
-class _SearchBar:
-    """Shows the bytes of input that are done with. Reading runs ahead, so its own position would mislead."""
-
-    def __init__(self, sources: Sequence[Source], plan: Plan, shard: Shard | None) -> None:
-        self._sources = sources
-        strands = len(plan.settings.strands) if plan.space.has_strands else 1
-        self._passes = len(plan.models) * strands / (shard.total if shard else 1)
-        self._residues_read = self._searched = self._shown = 0
-
-    @contextmanager
-    def shown(self) -> Iterator[tuple[Callable[[SequenceBlock], None], Progress]]:
-        """One function to call with each block that is read, and the `Progress` of the search."""
-        sizes = [source.size for source in self._sources]
-        with progress_bar("searching", None if None in sizes else sum(filter(None, sizes)), "B") as advance:
-            yield self._count, lambda amount: advance(self._bytes_gained(amount))
-
-    def _count(self, block: SequenceBlock) -> None:
-        self._residues_read += len(block.residues)
-
-    def _bytes_gained(self, amount: int) -> int:
-        self._searched += amount
-        share = min(self._searched / self._passes / max(self._residues_read, 1), 1)
-        gained = max(int(share * sum(source.position for source in self._sources)) - self._shown, 0)
-        self._shown += gained
-        return gained
+def _all_models(library: Source, instalments: Iterable[_Instalment]) -> list[Model]:
+    with progress_bar("reading models", library.size, "B") as progress:
+        progress(library.position)
+        library.progress = progress
+        return [model for instalment in instalments for model in instalment.models]

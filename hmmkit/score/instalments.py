@@ -1,0 +1,47 @@
+"""A library against targets that fit in memory, such as one proteome, is searched while it is being read.
+
+Reading then costs no time of its own, and a model is forgotten once it has been searched with.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+from hmmkit.model.alphabet import AMINO
+from hmmkit.model.general import Model
+from hmmkit.model.profile import Profile
+from hmmkit.model.results import Harvest
+from hmmkit.model.scoring import Scoring
+from hmmkit.score.plan import SearchSettings
+
+_FIRST_MODELS, _LATER_MODELS = 32, 1000
+
+
+def in_instalments(models: Iterable[Model]) -> Iterator[list[Model]]:
+    """The first is small, so that the search starts soon."""
+    remaining, size = iter(models), _FIRST_MODELS
+    while instalment := list(islice(remaining, size)):
+        yield instalment
+        size = _LATER_MODELS
+
+
+def suits_instalments(first: Sequence[Model], settings: SearchSettings) -> bool:
+    """Whether more models may follow, and nothing about the search can depend on which they are."""
+    options = settings.options
+    is_plain = options.scoring == Scoring() and not (settings.probing or settings.translation)
+    is_ready = all(isinstance(model, Profile) and model.statistics for model in first)
+    is_library = len(first) == _FIRST_MODELS and first[0].alphabet == AMINO
+    return is_library and is_ready and is_plain and options.filters_in_force is not None
+
+
+def joined(harvests: Iterable[Harvest]) -> Harvest:
+    """Of successive instalments. Where Z counts models, each has kept all that the whole could report."""
+    parts = iter(harvests)
+    whole = next(parts)
+    for part in parts:
+        whole.findings += [
+            replace(each, model_index=len(whole.models) + each.model_index) for each in part.findings
+        ]
+        whole.models += part.models
+        whole.cuts += part.cuts
+    return whole

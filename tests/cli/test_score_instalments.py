@@ -1,0 +1,77 @@
+"""A library that is searched while it is read gives what it gives when it is read first."""
+
+import numpy as np
+import pytest
+
+from hmmkit.cli import score_request
+from hmmkit.io.models import write_models
+from hmmkit.model.alphabet import DNA
+from tests.samples import random_profile
+
+
+@pytest.fixture
+def library(inputs, tmp_path):
+    """Seven models, whose names differ."""
+    text = inputs[0].read_text()
+    models = [
+        f"{model}//\n"
+        for copy in "abc"
+        for model in text.replace("NAME  ", f"NAME  {copy}").split("//\n")[:-1]
+    ]
+    (tmp_path / "seven.hmm").write_text("".join(models[:7]))
+    return tmp_path / "seven.hmm"
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    """Makes the instalments 2, 3 and 2 models, and lists how many each search is then given."""
+    monkeypatch.setattr("hmmkit.score.instalments._FIRST_MODELS", 2)
+    monkeypatch.setattr("hmmkit.score.instalments._LATER_MODELS", 3)
+    sizes, gather = [], score_request.gather
+    monkeypatch.setattr(
+        score_request, "gather", lambda plan, *rest: sizes.append(len(plan.models)) or gather(plan, *rest)
+    )
+    return sizes
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        [],
+        ["--by-sequence", "-E", 1e-20],
+        ["--cut_ga", "--fallback-evalue", 1e-9, "--best-model", "--format", "gff3"],
+        ["--format", "tsv", "--columns", "model,sequence,evalue,bound,z"],
+    ],
+    ids=lambda flags: str(flags[:1]),
+)
+def test_instalments_change_no_byte(hmmkit, inputs, library, flags, threads, request):
+    arguments = "score", "--cpu", threads, *flags, library, inputs[1]
+    at_once = hmmkit(*arguments)
+    searches = request.getfixturevalue("searches")
+    assert hmmkit(*arguments) == at_once
+    assert searches == [2, 3, 2]
+
+
+def test_targets_of_several_blocks_are_read_once_for_all_the_models(
+    hmmkit, inputs, library, request, monkeypatch
+):
+    at_once = hmmkit("score", library, inputs[1])
+    searches = request.getfixturevalue("searches")
+    monkeypatch.setattr("hmmkit.score.plan._BLOCK_RESIDUES", 3000)
+    assert hmmkit("score", "--cpu", 2, library, inputs[1]) == at_once
+    assert searches == [7]
+
+
+def test_a_fault_late_in_the_library_is_named_and_nothing_is_written(
+    hmmkit, inputs, library, searches, tmp_path
+):
+    whole, out = library.read_text(), tmp_path / "out"
+    library.write_text(whole[:-500])
+    assert "truncated" in hmmkit("score", "--cpu", 2, "-o", out, library, inputs[1], status=1)
+    with library.open("w") as file:
+        file.write("//\n".join([*whole.split("//\n")[:5], ""]))
+        write_models(file, [random_profile(np.random.default_rng(0), 9, DNA)])
+    assert "different alphabets" in hmmkit("score", "-o", out, library, inputs[1], status=1)
+    assert searches == [2, 3, 2, 3]
+    assert not out.exists()
