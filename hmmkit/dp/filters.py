@@ -30,9 +30,25 @@ def viterbi_filter(
         flanks[:, LOOP] = 0
         direct_exits = replace(tables, exit=np.zeros(tables.nodes))
         return make_scorer(direct_exits, engine).viterbi(targets.flanked(flanks)) + FLANK_LOOPS
-    (restarts, flanks), scores = _restarts_and_flanks(targets.lengths), np.empty(len(targets))
-    arguments = *table_arguments(tables), *stretch_arguments(targets), restarts, enough - flanks, scores
-    engine.kernels("filters").viterbi(*arguments)
+    return _run(engine.kernels("filters").viterbi, tables, targets, enough)
+
+
+def viterbi_bounds(
+    tables: ScoreTables, targets: Stretches, engine: Engine, enough: FloatArray | float
+) -> FloatArray:
+    """At least `viterbi_filter`'s scores, and inf past `enough`. The longest targets should come first."""
+    if len(tables.match) > _MOST_SYMBOLS_IN_LANES:
+        return np.full(len(targets), np.inf)
+    return _run(engine.kernels("viterbi_bounds").bounds, tables, targets, enough)
+
+
+def _run(
+    kernel: Callable[..., None], tables: ScoreTables, targets: Stretches, enough: FloatArray | float
+) -> FloatArray:
+    """The kernels sum alignments, each after the first costing a restart, and leave out the flanks."""
+    restarts, scores = np.log1p(targets.lengths / 3) + LN2, np.empty(len(targets))
+    flanks = FLANK_LOOPS + LN2 - 2 * restarts
+    kernel(*table_arguments(tables), *stretch_arguments(targets), restarts, enough - flanks, scores)
     scores += flanks
     return scores
 
@@ -50,16 +66,11 @@ def passes_viterbi(
     """
     passed = np.ones(len(targets), dtype=np.bool_)
     if engine.is_compiled:
-        restarts, flanks = _restarts_and_flanks(targets.lengths)
-        # An alignment that is not worth a restart cannot be helped by another.
-        needed = np.minimum(enough - flanks, restarts) - _ROUNDING_OF_WORDS
         bounded = _fit_for_lanes(members, targets.lengths, engine.vector_bytes)
         for member, part in runs_of(members[bounded]):
             chosen = bounded[part]
-            least = needed[chosen]
-            passed[chosen] = (
-                viterbi_bounds(tables(member), targets.take(chosen), engine, least.max()) >= least
-            )
+            least = enough[chosen] - _ROUNDING_OF_WORDS
+            passed[chosen] = viterbi_bounds(tables(member), targets.take(chosen), engine, least) >= least
     undecided = np.flatnonzero(passed)
     for member, part in runs_of(members[undecided]):
         chosen = undecided[part]
@@ -72,23 +83,6 @@ def _fit_for_lanes(members: IntArray, lengths: IntArray, lanes: int) -> IntArray
     """Each member's targets, longest first, less those that would leave too many other lanes idle."""
     fit = np.flatnonzero(lengths * (lanes * _LEAST_SHARE_OF_LANES) <= np.bincount(members, lengths)[members])
     return fit[((members[fit] << 32) - lengths[fit]).argsort()]
-
-
-def viterbi_bounds(tables: ScoreTables, targets: Stretches, engine: Engine, ceiling: float) -> FloatArray:
-    """At least the score of the best single alignment, without flanks; inf if that is past `ceiling`."""
-    bounds = np.full(len(targets), np.inf)
-    if len(tables.match) > _MOST_SYMBOLS_IN_LANES:
-        return bounds
-    engine.kernels("viterbi_bounds").bounds(
-        *table_arguments(tables), *stretch_arguments(targets), ceiling, bounds
-    )
-    return bounds
-
-
-def _restarts_and_flanks(lengths: IntArray) -> tuple[FloatArray, FloatArray]:
-    """What each alignment after the first costs, and what the flanks add to their sum."""
-    restarts = np.log1p(lengths / 3) + LN2
-    return restarts, FLANK_LOOPS + LN2 - 2 * restarts
 
 
 class CompositionFilter:

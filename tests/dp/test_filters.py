@@ -10,7 +10,6 @@ from hmmkit.arrays import offsets_of
 from hmmkit.dp.engine import NUMPY
 from hmmkit.dp.filters import CompositionFilter, passes_viterbi, viterbi_bounds, viterbi_filter
 from hmmkit.dp.linkage import cluster_segments
-from hmmkit.dp.scorer import make_scorer
 from hmmkit.dp.tables import Stretches, local_tables, match_scores, null_length_scores
 from hmmkit.dp.ungapped import Pack, UngappedProfile, move_costs, plan_packs
 from hmmkit.model.alphabet import AMINO, DNA
@@ -97,26 +96,26 @@ def test_filters_agree_with_numpy(compiled_engine, nodes):
 
 @pytest.mark.parametrize("alphabet", [AMINO, DNA], ids=lambda alphabet: alphabet.name)
 @pytest.mark.parametrize(("nodes", "gappiness"), [(1, 0.1), (2, 0.1), (30, 0.02), (30, 0.9), (130, 0.2)])
-def test_the_bound_is_a_little_above_the_best_alignment(compiled_engine, alphabet, nodes, gappiness):
+def test_the_bound_is_a_little_above_the_viterbi_score(compiled_engine, alphabet, nodes, gappiness):
     rng = np.random.default_rng(nodes)
     profile = random_profile(rng, nodes, alphabet, gappiness=gappiness)
-    member, tables = gapless_member(rng, profile), local_tables(profile, algorithm="viterbi")
+    member, tables = gapless_member(rng, profile), local_tables(profile)
     pieces = [
         np.insert(member[:size], min(size, nodes) // 2, random_residues(rng, size % 4, alphabet))
         for size in range(2, 40)
     ]
+    abutting = [
+        np.tile(member[start : start + size], 3) for start in range(0, nodes, 4) for size in range(1, 12)
+    ]
     targets = stretches_of(
-        [*pieces, *(random_residues(rng, size, alphabet) for size in rng.integers(1, 150, 100))]
+        [*pieces, *abutting, *(random_residues(rng, size, alphabet) for size in rng.integers(1, 150, 100))]
     )
-    one_hit_and_free_flanks = np.tile([0, 0, -np.inf, 0], (len(targets), 1))
-    best = make_scorer(tables, NUMPY).viterbi(targets.flanked(one_hit_and_free_flanks))
-    bounds = viterbi_bounds(tables, targets, compiled_engine, ceiling=6)
-    assert (bounds >= best).all()
-    assert np.isinf(bounds[best > 6]).all()
-    assert np.median((bounds - best)[best < 4]) < 1.5
-    assert np.array_equal(
-        bounds[::-7], viterbi_bounds(tables, targets.take(slice(None, None, -7)), compiled_engine, 6)
-    )
+    exact = viterbi_filter(tables, targets, NUMPY)
+    bounds = viterbi_bounds(tables, targets, compiled_engine, enough=10)
+    assert (bounds >= exact - 1e-9).all()
+    assert np.isinf(bounds[exact > 10]).all()
+    assert np.median((bounds - exact)[np.isfinite(bounds)]) < 1.5
+    assert np.isfinite(bounds).sum() > 5
 
 
 def test_the_bound_changes_no_verdict_of_the_viterbi_filter(compiled_engine):

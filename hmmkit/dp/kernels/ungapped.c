@@ -85,8 +85,7 @@ INLINE int largest_between(const Bytes *lanes, int64_t first, int64_t stop)
     Bytes top = bytes_splat(FLOOR), part;
     for (; first < stop; first += BYTE_LANES) {
         memcpy(&part, (const int8_t *)lanes + first, sizeof part);
-        Bytes inside = bytes_first(stop - first);
-        top = bytes_max(top, (part & inside) | (bytes_splat(FLOOR) & ~inside));
+        top = bytes_max(top, bytes_select(bytes_first(stop - first), part, bytes_splat(FLOOR)));
     }
     return largest_byte(top);
 }

@@ -51,6 +51,8 @@ typedef int32_t Integers __attribute__((vector_size(VECTOR_BYTES)));
 /* Four bytes, over and over. A load can do this by itself, but not for one byte. */
 INLINE Bytes bytes_spread(int32_t four) { return (Bytes)((Integers){0} + four); }
 
+INLINE Bytes bytes_select(Bytes mask, Bytes if_set, Bytes if_clear) { return (if_set & mask) | (if_clear & ~mask); }
+
 /* All ones in the first `count` lanes. */
 INLINE Bytes bytes_first(int64_t count)
 {
