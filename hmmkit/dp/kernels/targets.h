@@ -5,7 +5,7 @@
 
 enum { MM, MI, MD, IM, II, DM, DD, TRANSITIONS };
 enum { LOOP, MOVE, AGAIN, FINISH, FLANK_TRANSITIONS };
-enum { MAX_SYMBOLS = 256, MAX_NODES = 1 << 22 };
+enum { MAX_SYMBOLS = 256, MAX_NODES = 1 << 22, WORTH_RELEASING_THE_GIL = 1 << 20 };
 
 typedef struct {
     int nodes, symbols;
@@ -68,8 +68,9 @@ static inline Stretches take_stretches(Call *call, int symbols, int letters)
         stretches.total_length += length;
         if (length > stretches.longest) stretches.longest = length;
     }
-    bool known = true;
-    if (!call->failed && !letters && symbols < MAX_SYMBOLS) WITHOUT_GIL(known = codes_are_below(&stretches, residues, symbols));
+    bool known = call->failed || letters || symbols >= MAX_SYMBOLS;
+    if (!known && stretches.total_length < WORTH_RELEASING_THE_GIL) known = codes_are_below(&stretches, residues, symbols);
+    else if (!known) WITHOUT_GIL(known = codes_are_below(&stretches, residues, symbols));
     require(call, known, "a residue has no row in the tables");
     return stretches;
 }
