@@ -24,7 +24,10 @@ typedef struct {
     Cluster *found;
 } Linker;
 
-static Entry entry_of(const Segment *s) { return (Entry){(int32_t)(s->first - s->first_node), (int32_t)(s->last - s->last_node), s}; }
+static Entry entry_of(const Segment *s)
+{
+    return (Entry){(int32_t)(s->first - s->first_node), (int32_t)(s->last - s->last_node), s};
+}
 
 static bool are_linked(const Linker *linker, Entry one, Entry other)
 {
@@ -108,8 +111,9 @@ static void cluster_region(Linker *linker, const Segment *segments, int64_t coun
     sort_by_first(linker, segments, count);
     while (linker->free < linker->past_free) {
         const int64_t size = grow(linker), support = count_paths(linker, size);
-        if (support >= linker->least_support)
-            *linker->found++ = (Cluster){segments->region, outermost(linker, size, -1, support), outermost(linker, size, 1, support), support};
+        if (support < linker->least_support) continue;
+        const int64_t first = outermost(linker, size, -1, support), last = outermost(linker, size, 1, support);
+        *linker->found++ = (Cluster){segments->region, first, last, support};
     }
 }
 
@@ -142,7 +146,10 @@ BINDING(clusters)
     linker.free = scratch(&call, count * sizeof(Entry));
     linker.members = scratch(&call, count * sizeof(Segment *));
     linker.counts = scratch(&call, (highest + 1) * sizeof(int64_t));
-    if (ready(&call)) WITHOUT_GIL(memset(linker.counts, 0, (highest + 1) * sizeof(int64_t)); cluster_regions(&linker, segments, count));
+    if (ready(&call)) {
+        memset(linker.counts, 0, (highest + 1) * sizeof(int64_t));
+        WITHOUT_GIL(cluster_regions(&linker, segments, count));
+    }
     return end_call_with_integer(&call, linker.found - clusters);
 }
 

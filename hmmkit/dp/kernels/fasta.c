@@ -57,7 +57,8 @@ INLINE size_t translate(const uint8_t *text, size_t size, const uint8_t *restric
 
 /* Takes lines that hold exactly `width` letters, and returns their number. Where each line starts is known
  * beforehand, so the processor need not wait for one to be translated before it begins the next. */
-INLINE int64_t add_full_lines(Records *records, const uint8_t *at, const uint8_t *end, int64_t width, const uint8_t *restrict table)
+INLINE int64_t add_full_lines(Records *records, const uint8_t *at, const uint8_t *end, int64_t width,
+                              const uint8_t *restrict table)
 {
     const int64_t last = (width - 1) / BYTE_LANES * BYTE_LANES;
     const Bytes in_line = bytes_first(width - last);

@@ -43,7 +43,8 @@ static void prepare(Filter *filter, const Tables *tables)
         set_lane(&filter->futile_delete[q], lane, futile);
         if (k < nodes) next_entry = steps.entry;
         for (int symbol = 0; symbol < tables->symbols; symbol++)
-            set_lane(&filter->match[symbol * vectors + q], lane, k < nodes ? tables->match[symbol * nodes + k] + steps.arrival : -INFINITY);
+            set_lane(&filter->match[symbol * vectors + q], lane,
+                     k < nodes ? tables->match[symbol * nodes + k] + steps.arrival : -INFINITY);
     }
 }
 

@@ -44,6 +44,7 @@ typedef struct {
     Twin *cells;
     const uint8_t *code; /* the next residue */
     Edge *edge;          /* the newest row's */
+    bool keeps_edges;    /* if not, each takes the place of the one before */
     double begin, ended, loop, again;
 } Track;
 
@@ -101,15 +102,16 @@ static void orient(Direction direction, const Model *model, Course *course)
         if (direction == FORWARD) {
             *w = (Weights){t[ENTRY], t[EXIT], t[IM], t[II], t[DM], t[DD], reach * t[DM]};
         } else {
-            Floats extend = of_node_before(model, q, DD) * t[DM] / floats_max(of_node_before(model, q, DM), floats_splat(0x1p-100f));
-            *w = (Weights){t[EXIT], t[ENTRY], of_node_before(model, q, IM), of_node_before(model, q, II), t[DM], extend, reach * t[DM]};
+            const Floats from_delete = floats_max(of_node_before(model, q, DM), floats_splat(0x1p-100f));
+            *w = (Weights){t[EXIT], t[ENTRY], of_node_before(model, q, IM), of_node_before(model, q, II),
+                           t[DM], of_node_before(model, q, DD) * t[DM] / from_delete, reach * t[DM]};
         }
         reach *= w->extend_delete;
     }
     link_lanes(SCALED, reach, direction == FORWARD ? course->links : unused, direction == FORWARD ? unused : course->links);
 }
 
-/* `edges` has room for every row of the target, and row 0. */
+/* If the track keeps its edges, there is room for every row of the target, and row 0. */
 static void start_track(Direction direction, const Course *course, const Target *target, Edge *edges, Track *track)
 {
     const double *flanks = target->flanks;
@@ -173,7 +175,7 @@ INLINE void advance(Direction direction, const int count, const Course *course, 
         track->code += direction;
         int scale = track->edge->scale;
         if (ending > 1 << RESCALING_BITS) scale_down(course, track), ending /= 1 << RESCALING_BITS, scale += RESCALING_BITS;
-        *++track->edge = (Edge){(float)track->begin, ending, scale};
+        *(track->edge += track->keeps_edges) = (Edge){(float)track->begin, ending, scale};
     }
 }
 

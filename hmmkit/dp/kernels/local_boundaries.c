@@ -8,6 +8,7 @@ typedef struct {
     Course course;
     Twin *cells;              /* (TRACKS, vectors) */
     Edge *forward, *backward; /* each target's rows, and its row 0, end to end */
+    bool keeps_edges;         /* if not, those have only one for each target */
     double *totals;
 } Survey;
 
@@ -17,6 +18,8 @@ INLINE void run_targets(Direction direction, Survey *survey, Edge *edges)
     double *totals = survey->totals;
     Course *course = &survey->course;
     Track tracks[TRACKS] = {{.cells = survey->cells}, {.cells = survey->cells + course->vectors}};
+    tracks[0].keeps_edges = tracks[1].keeps_edges = survey->keeps_edges;
+    const int64_t *lengths = survey->batch.targets.stretches.lengths;
     struct {
         Py_ssize_t index;
         int64_t rows_left;
@@ -24,7 +27,7 @@ INLINE void run_targets(Direction direction, Survey *survey, Edge *edges)
     Target target;
     orient(direction, &survey->batch.model, course);
     for (Py_ssize_t next = 0, busy = 0;;) {
-        for (; busy < TRACKS && next < survey->batch.count; edges += survey->batch.targets.stretches.lengths[next++] + 1) {
+        for (; busy < TRACKS && next < survey->batch.count; edges += 1 + survey->keeps_edges * lengths[next++]) {
             if (isnan(totals[next])) continue;
             select_target(&target, &survey->batch.targets, next, SCALED);
             start_track(direction, course, &target, edges, &tracks[busy]);
@@ -96,8 +99,9 @@ BINDING(boundaries)
     Boundaries found = take_boundaries(&call, batch);
     survey.course = allocate_course(&call, &batch->model);
     survey.cells = scratch(&call, TRACKS * batch->model.vectors * sizeof(Twin));
-    survey.forward = scratch(&call, (batch->total_length + batch->count) * sizeof(Edge));
-    survey.backward = scratch(&call, found.begin ? (batch->total_length + batch->count) * sizeof(Edge) : 0);
+    survey.keeps_edges = found.begin;
+    survey.forward = scratch(&call, (batch->count + survey.keeps_edges * batch->total_length) * sizeof(Edge));
+    survey.backward = scratch(&call, survey.keeps_edges * (batch->count + batch->total_length) * sizeof(Edge));
     survey.totals = scratch(&call, batch->count * sizeof(double));
     if (ready(&call)) RUN_KERNEL(boundaries(&survey, floors, found));
     return end_call(&call);

@@ -76,7 +76,8 @@ static double fill_accuracies(Aligner *aligner, const Target *target, double tot
         Twin *row = aligner->rows + i * model->vectors;
         Floats top = accuracy_row(aligner, (float)at_cells, margin - 1, row - model->vectors, row);
         margin->top = -INFINITY;
-        for (int z = 0; z < FLOAT_LANES; z++) margin->lower[z] = margin->top, margin->top = top[z] > margin->top ? top[z] : margin->top;
+        for (int z = 0; z < FLOAT_LANES; z++)
+            margin->lower[z] = margin->top, margin->top = top[z] > margin->top ? top[z] : margin->top;
         margin->n_emits = (float)larger(1 - begun, 0), margin->c_emits = (float)ended;
         margin->n = margin[-1].n + margin->n_emits;
         margin->c = (float)larger(margin[-1].c + margin->c_emits, margin->top);
@@ -154,7 +155,8 @@ static void accurate_paths(Batch *batch, Aligner *aligner, Decoding found)
     orient(BACKWARD, &batch->model, &aligner->back);
     for (Py_ssize_t index = 0; index < batch->count; index++) {
         select_target(&target, &batch->targets, index, SCALED);
-        found.scores[index] = ordinary && target_is_ordinary(&batch->targets, index, false) ? most_accurate(aligner, &target, found) : NAN;
+        const bool suits = ordinary && target_is_ordinary(&batch->targets, index, false);
+        found.scores[index] = suits ? most_accurate(aligner, &target, found) : NAN;
         found.states += target.length, found.begins += target.length, found.posteriors += target.length;
         found.match_usage += batch->model.nodes;
     }
@@ -167,7 +169,8 @@ BINDING(accurate_paths)
     Decoding found = take_decoding(&call, &batch, true);
     const size_t vectors = batch.model.vectors;
     const int64_t rows = lesser(lesser(batch.longest, LONGEST), BLOCK_BYTES / (vectors * sizeof(Twin)));
-    Aligner aligner = {&batch.model, allocate_course(&call, &batch.model), allocate_course(&call, &batch.model), .most_rows = rows};
+    Aligner aligner = {.model = &batch.model, .track.keeps_edges = true, .most_rows = rows};
+    aligner.onward = allocate_course(&call, &batch.model), aligner.back = allocate_course(&call, &batch.model);
     aligner.track.cells = scratch(&call, vectors * sizeof(Twin));
     aligner.forward_row = scratch(&call, vectors * sizeof(Twin));
     aligner.rows = scratch(&call, (rows + 1) * vectors * sizeof(Twin));

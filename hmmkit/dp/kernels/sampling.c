@@ -178,8 +178,10 @@ static void find_stretches(const Model *model, const Row *row, Floats *stretches
 {
     const Floats begin = floats_splat((float)row->specials.begin), carry = row->carry;
     Floats next_entry = floats_shift_down(model->node[0][ENTRY], zeros(SCALED));
-    for (int q = model->vectors - 1; q >= 0; next_entry = model->node[q--][ENTRY])
-        stretches[q] = floats_fma(begin, next_entry, onward_from(SCALED, model->node[q], &row->cells[q], carry)) / row->cells[q].match;
+    for (int q = model->vectors - 1; q >= 0; next_entry = model->node[q--][ENTRY]) {
+        const Cell *cell = &row->cells[q];
+        stretches[q] = floats_fma(begin, next_entry, onward_from(SCALED, model->node[q], cell, carry)) / cell->match;
+    }
 }
 
 static void step_runners(Sampler *sampler, const Runner *past_last, const Row *row, int64_t i)

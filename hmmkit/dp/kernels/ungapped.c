@@ -169,7 +169,8 @@ static uint8_t chain(int vectors, const Bytes *scores, const uint8_t *codes, int
 #define SHORT_ROW(n) \
     case n: return best_chain(n, scores, codes, length, restart, (Bytes[n]){0});
     switch (vectors) {
-        SHORT_ROW(1) SHORT_ROW(2) SHORT_ROW(3) SHORT_ROW(4) SHORT_ROW(5) SHORT_ROW(6) SHORT_ROW(7) SHORT_ROW(8) SHORT_ROW(9) SHORT_ROW(10)
+        SHORT_ROW(1) SHORT_ROW(2) SHORT_ROW(3) SHORT_ROW(4) SHORT_ROW(5)
+        SHORT_ROW(6) SHORT_ROW(7) SHORT_ROW(8) SHORT_ROW(9) SHORT_ROW(10)
     }
     return best_chain(vectors, scores, codes, length, restart, cells);
 }

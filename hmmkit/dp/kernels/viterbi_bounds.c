@@ -61,7 +61,10 @@ INLINE int8_t to_byte(Scale scale, double nats)
 INLINE int32_t fourfold(Scale scale, double nats) { return (int32_t)((uint8_t)to_byte(scale, nats) * 0x01010101u); }
 
 /* Rounds down. It may lie above the bytes. */
-INLINE int threshold(Scale scale, double nats) { return (int)fmax(floor(fmin((nats - scale.origin) * scale.units_per_nat, 1e6)), FLOOR); }
+INLINE int threshold(Scale scale, double nats)
+{
+    return (int)fmax(floor(fmin((nats - scale.origin) * scale.units_per_nat, 1e6)), FLOOR);
+}
 
 /* The finest in which a byte holds every step upward, and every cell until a score passes `ceiling`. */
 static Scale choose_scale(const Tables *tables, double ceiling)
@@ -85,8 +88,13 @@ static void prepare(const Tables *tables, Scale scale, Node *nodes)
 {
     for (int k = 0; k < tables->nodes; k++) {
         const Steps steps = steps_at(tables, k);
-        nodes[k] = (Node){{{0}}, fourfold(scale, steps.entry - scale.origin), fourfold(scale, steps.open_insert),
-                          fourfold(scale, steps.extend_insert), fourfold(scale, steps.open_delete), fourfold(scale, steps.extend_delete)};
+        nodes[k] = (Node){
+            .entry = fourfold(scale, steps.entry - scale.origin),
+            .open_insert = fourfold(scale, steps.open_insert),
+            .extend_insert = fourfold(scale, steps.extend_insert),
+            .open_delete = fourfold(scale, steps.open_delete),
+            .extend_delete = fourfold(scale, steps.extend_delete),
+        };
         for (int symbol = 0; symbol <= PADDING; symbol++)
             nodes[k].match[symbol / TABLE][symbol % TABLE] =
                 symbol < tables->symbols ? to_byte(scale, tables->match[symbol * tables->nodes + k] + steps.arrival) : FLOOR;
@@ -112,12 +120,14 @@ static Bytes sweep(const Node *nodes, int count, Cell *cells, const Bytes *codes
             diagonal[row] = any;
             best = bytes_max(best, match[row]);
             any = bytes_max(bytes_max(match[row], insert), delete[row]);
-            insert = bytes_max(bytes_add(match[row], bytes_spread(node->open_insert)), bytes_add(insert, bytes_spread(node->extend_insert)));
+            insert = bytes_max(bytes_add(match[row], bytes_spread(node->open_insert)),
+                               bytes_add(insert, bytes_spread(node->extend_insert)));
             KEEP_IN_REGISTER(insert);
         }
         cells->any = any, cells->insert = insert;
         for (int row = 0; row < ROWS_AT_ONCE; row++)
-            delete[row] = bytes_max(bytes_add(match[row], bytes_spread(node->open_delete)), bytes_add(delete[row], bytes_spread(node->extend_delete)));
+            delete[row] = bytes_max(bytes_add(match[row], bytes_spread(node->open_delete)),
+                                    bytes_add(delete[row], bytes_spread(node->extend_delete)));
     }
     return best;
 }
