@@ -8,6 +8,7 @@ import numpy as np
 from hmmkit.arrays import ByteArray, IntArray, offsets_of
 from hmmkit.dp.engine import Engine
 from hmmkit.io.headers import Headers
+from hmmkit.io.source import Text
 from hmmkit.model.alphabet import GAP_CHARACTERS, INVALID, Alphabet
 
 NO_FAULT = -1
@@ -43,18 +44,19 @@ def joined(parts: list[Records]) -> Records:
     )
 
 
-def digitise(text: bytes, alphabet: Alphabet, engine: Engine) -> tuple[Records, int]:
+def digitise(text: Text, alphabet: Alphabet, engine: Engine) -> tuple[Records, int]:
     """The records in whole lines of text, and the number of lines.
 
     Left out are what comes before the first header, comment lines, blanks, gaps, numbers at either end
     of a line, and stops at the end of a sequence.
     """
     if not engine.is_compiled:
-        return digitise_plainly(text, alphabet)
-    residues, headers = np.empty(len(text), dtype=np.uint8), np.empty(len(text), dtype=np.uint8)
+        return digitise_plainly(b"".join(text), alphabet)
+    size = sum(map(len, text))
+    residues, headers = np.empty(size, dtype=np.uint8), np.empty(size, dtype=np.uint8)
     tables = _character_table(alphabet), _stop_code(alphabet)
     lines = np.array([_NO_ROOM])
-    capacity = min(len(text) // 64, _USUAL_RECORDS) + 1
+    capacity = min(size // 64, _USUAL_RECORDS) + 1
     while lines[0] == _NO_ROOM:
         faults, offsets, header_offsets = np.empty((3, capacity + 1), dtype=np.int64)
         outputs = faults[:-1], residues, offsets, headers, header_offsets, lines

@@ -89,7 +89,12 @@ class DuplicateWatch:
             repeated = np.append(repeated, ordered[nearest == ordered])
         if len(repeated):
             self._has_warned = True
-            header = Headers.joined(waiting)[int(np.isin(hashes, repeated).argmax())]
+            first, starts = (
+                int(np.isin(hashes, repeated).argmax()),
+                offsets_of([len(each) for each in waiting]),
+            )
+            part = int(starts.searchsorted(first, side="right")) - 1
+            header = waiting[part][first - int(starts[part])]
             warn_of_duplicate(source, "".join(header.split()[:1]), "sequences")
         elif len(self._remembered) < _NAMES_REMEMBERED:
             self._remembered = np.concatenate([self._remembered, ordered])

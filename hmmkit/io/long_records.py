@@ -10,7 +10,7 @@ import numpy as np
 
 from hmmkit.io import limits
 from hmmkit.io.fasta import NO_FAULT, Records
-from hmmkit.io.source import Source
+from hmmkit.io.source import Source, Text
 
 _OVERRUN_BYTES = 1 << 22
 _TAIL_BYTES = 256
@@ -18,20 +18,22 @@ _TWO_LETTERS = re.compile(rb"[A-Za-z]{2}")
 _NO_RESIDUES = re.compile(rb"[ \t\v\f]*[>#;]")
 
 
-def fasta_chunks(source: Source, size: int) -> Iterator[bytes]:
+def fasta_chunks(source: Source, size: int) -> Iterator[Text]:
     """Of `size` bytes or a little more. One that has no newline at its end stops within a record."""
     longest, rest = size + _OVERRUN_BYTES, bytearray()
-    for chunk in source.chunks(b"\n>", limits.RECORD_BYTES, "record", size, longest):
-        if len(chunk) != longest and not rest:
+    for chunk in source.unjoined_chunks(b"\n>", limits.RECORD_BYTES, "record", size, longest):
+        may_be_cut = sum(map(len, chunk)) == longest
+        if not may_be_cut and not rest:
             yield chunk
             continue
-        rest += chunk
-        if cut := _between_letters(rest) if len(chunk) == longest else len(rest):
-            yield bytes(memoryview(rest)[:cut])
+        for piece in chunk:
+            rest += piece
+        if cut := _between_letters(rest) if may_be_cut else len(rest):
+            yield (bytes(memoryview(rest)[:cut]),)
             rest = rest[cut:]
         source.check_length(len(rest) - size, limits.RECORD_BYTES, "record")
     if rest:
-        yield bytes(rest) + b"\n" * (not rest.endswith(b"\n"))
+        yield (bytes(rest) + b"\n" * (not rest.endswith(b"\n")),)
 
 
 def _between_letters(text: bytearray) -> int:
@@ -53,12 +55,12 @@ class Splicer:
         self.added_lines = 0
         """How many lines of the completed text, before its last, are not in the source."""
 
-    def completed(self, chunk: bytes) -> bytes:
+    def completed(self, chunk: Text) -> Text:
         """The rest of a bad record gets no header, and so is passed over."""
-        header = b">%s\n" % self._first_part.headers.text if self._first_part else b""
-        self.added_lines += self._is_cut + bool(header)
-        self._is_cut = not chunk.endswith(b"\n")
-        return b"".join([header, chunk, b"\n" * self._is_cut]) if header or self._is_cut else chunk
+        header = [b">%s\n" % self._first_part.headers.text] if self._first_part else []
+        self.added_lines += self._is_cut + len(header)
+        self._is_cut = not chunk[-1].endswith(b"\n")
+        return (*header, *chunk, *[b"\n"] * self._is_cut)
 
     def spliced(self, records: Records, good: Iterable[Records]) -> Iterator[Records]:
         """`good` are the runs of the completed text's `records` that have no faults."""

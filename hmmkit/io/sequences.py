@@ -13,7 +13,7 @@ from hmmkit.io.decoding import decode, peek
 from hmmkit.io.fasta import NO_FAULT, Records, digitise, joined
 from hmmkit.io.headers import DuplicateWatch
 from hmmkit.io.long_records import Splicer, fasta_chunks
-from hmmkit.io.source import Input, Source, excerpt, open_input
+from hmmkit.io.source import Input, Source, Text, excerpt, open_input
 from hmmkit.model.alphabet import AMINO, Alphabet
 from hmmkit.model.detect import guess_alphabet, is_surely_nucleic, is_surely_protein
 from hmmkit.model.sequences import SequenceBlock
@@ -120,7 +120,7 @@ class _Reader:
         if progress:
             progress(source.position)
             source.progress = progress
-        sample, chunks = peek(_as_fasta_chunks(source, chunk_bytes), _SAMPLE_BYTES)
+        sample, chunks = _sampled(_as_fasta_chunks(source, chunk_bytes))
         if not sample:
             source.warn("no sequences: the file is empty", 0)
             return
@@ -154,13 +154,13 @@ class _Reader:
         return self.alphabet
 
     def _without_faults(
-        self, records: Records, source: Source, chunk: bytes, lines_before: int
+        self, records: Records, source: Source, text: Text, lines_before: int
     ) -> Iterator[Records]:
         start = 0
         for bad in np.flatnonzero(records.faults != NO_FAULT).tolist():
             self._skipped += 1
             if self._skipped <= _SKIPS_NAMED:
-                position = int(records.faults[bad])
+                position, chunk = int(records.faults[bad]), b"".join(text)
                 line = lines_before + chunk.count(b"\n", 0, position) + 1 if source.format == "fasta" else 0
                 self._report(source, records.headers[bad], chunk[position : position + 4], line)
             if bad > start:
@@ -184,7 +184,17 @@ class _Reader:
         source.warn(f"{fault}; skipped", line)
 
 
-def _as_fasta_chunks(source: Source, size: int) -> Iterator[bytes]:
+def _sampled(chunks: Iterator[Text]) -> tuple[bytes, Iterator[Text]]:
+    """The start of the text, and all the chunks again."""
+    taken: list[Text] = []
+    sample = b""
+    while len(sample) < _SAMPLE_BYTES and (chunk := next(chunks, None)):
+        taken.append(chunk)
+        sample += peek(iter(chunk), _SAMPLE_BYTES - len(sample))[0]
+    return sample, chain(iter(taken), chunks)
+
+
+def _as_fasta_chunks(source: Source, size: int) -> Iterator[Text]:
     if source.kind() == "empty":
         return iter(())
     if source.kind() == "models":
@@ -198,7 +208,7 @@ def _as_fasta_chunks(source: Source, size: int) -> Iterator[bytes]:
         return fasta_chunks(source, size)
     from hmmkit.io.sequence_formats import as_fasta
 
-    return as_fasta(source, size)
+    return ((chunk,) for chunk in as_fasta(source, size) if chunk)
 
 
 def _regrouped(batches: Iterable[Records], size: int) -> Iterator[Records]:

@@ -15,7 +15,11 @@ from hmmkit.io.formats import KINDS, Kind, format_of
 from hmmkit.parallel import Progress, no_progress
 
 _HEAD_BYTES = _CHUNK_BYTES = 1 << 16
+_NO_LONGEST = sys.maxsize // 2
 _STANDARD_INPUT = "standard input"
+
+Text: TypeAlias = tuple[bytes, ...]
+"""In pieces that are cut anywhere, and none of which is empty. Joining them would copy the whole input."""
 
 
 class Source:
@@ -70,16 +74,19 @@ class Source:
     def may_hold_alignments(self) -> bool:
         return self.format == "fasta" or self.kind() == "alignments"
 
-    def chunks(
-        self, boundary: bytes, limit: int, unit: str, size: int | None = None, longest: int = sys.maxsize // 2
-    ) -> Iterator[bytes]:
+    def chunks(self, boundary: bytes, limit: int, unit: str) -> Iterator[bytes]:
+        """The text in whole lines, cut at some of its boundaries; see `unjoined_chunks`."""
+        return map(b"".join, self.unjoined_chunks(boundary, limit, unit, _CHUNK_BYTES, _NO_LONGEST))
+
+    def unjoined_chunks(
+        self, boundary: bytes, limit: int, unit: str, size: int, longest: int
+    ) -> Iterator[Text]:
         """The text in whole lines, cut at the first `boundary` after every `size` bytes.
 
         A boundary starts with a newline, after which the cut is. What lies between two is a `unit`, and
         is refused if it is longer than `limit`. A chunk that reaches `longest` is cut there, even in a line.
         """
-        size = size or _CHUNK_BYTES
-        held: list[bytes] = []  # not views, which `join` would copy with the GIL held
+        held: list[bytes] = []
         held_bytes, piece, undecided = 0, b"", b""
         for fresh in self._pieces:
             piece, start = undecided + fresh, 0
@@ -178,11 +185,10 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _emptied(parts: list[bytes]) -> bytes:
-    """Joined, and let go of, so that the text is not in memory twice."""
-    whole = b"".join(parts)
+def _emptied(parts: list[bytes]) -> Text:
+    text = tuple(filter(None, parts))
     parts.clear()
-    return whole
+    return text
 
 
 def _unreadable(name: str, error: OSError) -> InputError:

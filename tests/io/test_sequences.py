@@ -2,6 +2,7 @@ import io
 import pickle
 import random
 import warnings
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -69,7 +70,8 @@ def test_letters_of_a_custom_alphabet_are_never_skipped(either_parser):
 )
 def test_the_compiled_parser_agrees_with_the_plain_one(alphabet, compiled_engine):
     def parsed(engine, text):
-        records, lines = digitise(text, alphabet, engine)
+        cuts = sorted({0, len(text), *rng.choices(range(len(text)), k=rng.randrange(4))})
+        records, lines = digitise(tuple(text[a:b] for a, b in pairwise(cuts)), alphabet, engine)
         arrays = records.residues, records.offsets, records.faults
         return [array.tolist() for array in arrays], list(records.headers), lines
 

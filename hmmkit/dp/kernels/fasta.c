@@ -10,7 +10,13 @@ typedef struct {
     uint8_t *residues, *headers;
     int64_t *residue_offsets, *header_offsets, *faults;
     int64_t capacity, count, residue_count, header_bytes;
+    int64_t lines, text_bytes; /* that have been parsed */
 } Records;
+
+typedef struct {
+    const uint8_t *start;
+    size_t size;
+} Piece;
 
 static bool takes_residues(const Records *records)
 {
@@ -105,9 +111,10 @@ static void open_record(Records *records, const uint8_t *header, const uint8_t *
     records->faults[records->count++] = header == end ? position : NO_FAULT;
 }
 
-/* Returns the number of lines, or NO_ROOM if there are more records than the arrays can hold. */
-static int64_t parse(const uint8_t *text, size_t size, const uint8_t *table, int stop, Records *records)
+/* Takes whole lines. Returns false if there are more records than the arrays can hold. */
+static bool parse(const uint8_t *text, size_t size, const uint8_t *table, int stop, Records *records)
 {
+    const int64_t position = records->text_bytes;
     int64_t lines = 0, width = 1;
     for (const uint8_t *at = text, *end; at < text + size; at = end + 1, lines++) {
         end = at;
@@ -124,16 +131,54 @@ static int64_t parse(const uint8_t *text, size_t size, const uint8_t *table, int
         end = memchr(end, '\n', text + size - end);
         while (at < end && is_space(*at)) at++;
         if (*at == '>') {
-            if (records->count == records->capacity) return NO_ROOM;
+            if (records->count == records->capacity) return false;
             close_record(records, stop);
-            open_record(records, at + 1, end, at - text);
+            open_record(records, at + 1, end, position + (at - text));
         } else if (takes_residues(records) && table[*at] != COMMENT) {
             const uint8_t *stray = add_residues(records, at, end, table);
-            if (stray) records->faults[records->count - 1] = stray - text;
+            if (stray) records->faults[records->count - 1] = position + (stray - text);
         }
     }
+    records->lines += lines, records->text_bytes += size;
+    return true;
+}
+
+/* Returns the number of lines, or NO_ROOM. A line that lies in several pieces is put together in `line`. */
+static int64_t parse_pieces(const Piece *pieces, Py_ssize_t count, uint8_t *line, const uint8_t *table, int stop,
+                            Records *records)
+{
+    size_t held = 0;
+    for (const Piece *piece = pieces; piece < pieces + count; piece++) {
+        const uint8_t *at = piece->start, *first_end = memchr(at, '\n', piece->size), *end = at + piece->size;
+        if (first_end) {
+            const uint8_t *last_end = end;
+            while (last_end[-1] != '\n') last_end--;
+            memcpy(line + held, at, ++first_end - at);
+            if (!parse(line, held + (first_end - at), table, stop, records)) return NO_ROOM;
+            if (!parse(first_end, last_end - first_end, table, stop, records)) return NO_ROOM;
+            held = 0, at = last_end;
+        }
+        memcpy(line + held, at, end - at);
+        held += end - at;
+    }
     close_record(records, stop);
-    return lines;
+    return records->lines;
+}
+
+/* Takes a tuple of bytes objects, none empty, and adds up their sizes. */
+static Piece *take_pieces(Call *call, Py_ssize_t *count, Py_ssize_t *size)
+{
+    PyObject *tuple = take_object(call);
+    *count = require(call, tuple && PyTuple_Check(tuple), "wrong type") ? PyTuple_Size(tuple) : 0;
+    Piece *pieces = scratch(call, *count * sizeof(Piece));
+    for (Py_ssize_t i = 0; i < *count && !call->failed; i++) {
+        PyObject *bytes = PyTuple_GetItem(tuple, i);
+        if (!require(call, PyBytes_Check(bytes) && PyBytes_Size(bytes), "must hold bytes, and no empty ones")) break;
+        pieces[i] = (Piece){(const uint8_t *)PyBytes_AsString(bytes), PyBytes_Size(bytes)};
+        *size += pieces[i].size;
+        require(call, i + 1 < *count || pieces[i].start[pieces[i].size - 1] == '\n', "must end with a newline");
+    }
+    return pieces;
 }
 
 /* FNV-1a over each header's first word. */
@@ -151,9 +196,8 @@ static void hash_names(const uint8_t *text, const int64_t *offsets, int64_t coun
 BINDING(digitise)
 {
     Call call = begin_call(args);
-    Py_ssize_t size = ANY_SIZE, capacity = ANY_SIZE;
-    const uint8_t *text = take_input(&call, UINT8, &size);
-    require(&call, !text || !size || text[size - 1] == '\n', "must end with a newline");
+    Py_ssize_t count = 0, size = 0, capacity = ANY_SIZE;
+    const Piece *pieces = take_pieces(&call, &count, &size);
     const uint8_t *table = take_input(&call, UINT8, SIZE(256));
     require(&call, !table || table['\n'] >= NOT_RESIDUE, "a newline is no residue");
     int stop = take_integer(&call, 0, 255);
@@ -165,7 +209,10 @@ BINDING(digitise)
     records.headers = take_output(&call, UINT8, &size);
     records.header_offsets = take_output(&call, INT64, SIZE(capacity + 1));
     int64_t *lines = take_output(&call, INT64, SIZE(1));
-    if (ready(&call)) WITHOUT_GIL(*lines = parse(text, size, table, stop, &records));
+    uint8_t *line = malloc(size + 1); /* not `scratch`, whose huge pages would be cleared for a few bytes */
+    if (!line && !call.failed) PyErr_NoMemory(), call.failed = true;
+    if (ready(&call)) WITHOUT_GIL(*lines = parse_pieces(pieces, count, line, table, stop, &records));
+    free(line);
     return end_call_with_integer(&call, records.count);
 }
 
