@@ -1,6 +1,6 @@
 """The filters in their order: ungapped, composition, Viterbi. What is left goes on to Forward.
 
-Profiles are searched in panels of a few, since a call of numpy costs as much for one as for all of them.
+Profiles are searched in panels, since a call of numpy costs as much for one as for all of them.
 """
 
 from collections.abc import Sequence
@@ -23,8 +23,8 @@ from hmmkit.stats.extreme_values import gumbel_threshold
 _LONGEST_FILTERED = 100_000
 """HMMER refuses longer targets, and the filters would lose clear hits in them, so they all pass."""
 
-_PANEL_PROFILES, _PANEL_NODES = 12, 3000
-_SMALLEST_SHARE_OF_REST = 12
+_PANEL_PROFILES, _PANEL_NODES = 40, 8000
+_SMALLEST_SHARE_OF_REST = 6
 
 
 def plan_panels(lengths: Sequence[int], engine: Engine) -> list[list[int]]:
