@@ -1,0 +1,68 @@
+from itertools import count, islice
+from threading import Event
+
+import pytest
+
+from hmmkit.errors import InputError
+from hmmkit.parallel import ordered_map, read_ahead
+
+PATIENCE = 60  # seconds; reached only if the work is not shared
+
+
+def failing_after(items):
+    yield from items
+    raise InputError("damaged")
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("size", [0, 1, 2, 50])
+def test_results_are_those_of_map(threads, size):
+    assert list(ordered_map(str, range(size), threads)) == list(map(str, range(size)))
+
+
+def test_order_holds_when_a_later_item_finishes_first():
+    second_is_done = Event()
+
+    def work(item):
+        if item == 0:
+            assert second_is_done.wait(PATIENCE)
+        second_is_done.set()
+        return item
+
+    assert list(ordered_map(work, [0, 1], threads=2)) == [0, 1]
+
+
+def test_only_a_few_items_are_taken_early():
+    endless = count()
+    assert list(islice(ordered_map(abs, endless, threads=2, ahead=5), 10)) == list(range(10))
+    assert next(endless) <= 10 + 5
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_failure_comes_after_the_results_before_it(threads):
+    results = ordered_map(int, ["1", "2", "three", "4"], threads)
+    assert list(islice(results, 2)) == [1, 2]
+    with pytest.raises(ValueError, match="three"):
+        next(results)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_reading_ahead_gives_every_item_and_then_the_failure(threads):
+    items = read_ahead(failing_after([0, 1, 2]), threads)
+    assert list(islice(items, 3)) == [0, 1, 2]
+    with pytest.raises(InputError, match="damaged"):
+        next(items)
+
+
+def test_the_next_item_is_made_while_one_is_in_use():
+    second_is_made = Event()
+
+    def made():
+        yield "first"
+        second_is_made.set()
+        yield "second"
+
+    items = read_ahead(made(), threads=2)
+    assert next(items) == "first"
+    assert second_is_made.wait(PATIENCE)
+    assert list(items) == ["second"]
