@@ -225,7 +225,7 @@ BINDING(name_hashes)
     const int64_t *offsets = take_input(&call, INT64, SIZE(count + 1));
     for (Py_ssize_t i = 0; !call.failed && i <= count; i++)
         require(&call, 0 <= offsets[i] && offsets[i] <= size, "an offset is outside the text");
-    if (ready(&call)) hash_names(text, offsets, count, hashes);
+    if (ready(&call)) WITHOUT_GIL(hash_names(text, offsets, count, hashes));
     return end_call(&call);
 }
 
