@@ -21,7 +21,7 @@ from hmmkit.model.profile import Profile
 from hmmkit.model.results import Harvest, Results
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.parallel import read_ahead
-from hmmkit.score.instalments import in_instalments, joined, suits_instalments
+from hmmkit.score.instalments import MOST_BLOCKS_HELD, in_instalments, joined, suits_instalments
 from hmmkit.score.plan import Plan, SearchSettings, calibrated_plan
 from hmmkit.score.ranking import rank
 from hmmkit.score.search import Threads, Workers, gather, watched
@@ -85,7 +85,7 @@ class Request(NamedTuple):
             return plan, self._gather(plan, sources, watched(self._blocks(sources, plan), watch), workers)
 
     def _harvest_while_reading(self) -> Harvest:
-        """As `_harvest`, but in instalments if the targets turn out to be one block."""
+        """As `_harvest`, but in instalments if the targets turn out to be few enough to hold."""
         sources, library = [open_input(target) for target in self.targets], open_input(self.models)
         instalments = _instalments(library, self.settings)
         first, blocks = next(instalments), None
@@ -94,10 +94,11 @@ class Request(NamedTuple):
         has_two_pipes = library.size is None and any(source.size is None for source in sources)
         if suits_instalments(first.models, self.settings) and not has_two_pipes:
             blocks = self._blocks(sources, self._plan(first.models))
-            held = list(islice(blocks, 2))
-            if len(held) < 2:
+            held = list(islice(blocks, MOST_BLOCKS_HELD + 1))
+            if len(held) <= MOST_BLOCKS_HELD:
                 return joined(self._search_each(instalments, library, held))
-            blocks = chain(held, blocks)
+            blocks = chain(iter(held), blocks)
+            del held  # so that the first blocks are freed like the rest
         plan = self._plan(_all_models(library, instalments))
         return self._gather(plan, sources, blocks or self._blocks(sources, plan), Threads(self.threads))
 

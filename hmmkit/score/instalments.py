@@ -14,6 +14,7 @@ from hmmkit.model.results import Harvest
 from hmmkit.model.scoring import Scoring
 from hmmkit.score.plan import SearchSettings
 
+MOST_BLOCKS_HELD = 8  # about 100 MB, which is enough for a plant's proteome
 _FIRST_MODELS, _LATER_MODELS = 32, 1000
 
 

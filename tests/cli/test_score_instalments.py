@@ -5,6 +5,7 @@ import pytest
 
 from hmmkit.cli import score_request
 from hmmkit.io.models import write_models
+from hmmkit.io.sequences import read_blocks
 from hmmkit.model.alphabet import DNA
 from tests.samples import random_profile
 
@@ -53,14 +54,19 @@ def test_instalments_change_no_byte(hmmkit, inputs, library, flags, threads, req
     assert searches == [2, 3, 2]
 
 
-def test_targets_of_several_blocks_are_read_once_for_all_the_models(
-    hmmkit, inputs, library, request, monkeypatch
+@pytest.mark.parametrize("flags", [[], ["--by-sequence"]], ids=str)
+@pytest.mark.parametrize(("spare_blocks", "sizes"), [(0, [2, 3, 2]), (-1, [7])])
+def test_targets_are_held_if_they_are_few_blocks_and_else_streamed(
+    hmmkit, inputs, library, flags, spare_blocks, sizes, request, monkeypatch
 ):
-    at_once = hmmkit("score", library, inputs[1])
+    at_once = hmmkit("score", *flags, library, inputs[1])
+    blocks = len(list(read_blocks(inputs[1], block_residues=3000)))
+    assert blocks > 2
+    monkeypatch.setattr(score_request, "MOST_BLOCKS_HELD", blocks + spare_blocks)
     searches = request.getfixturevalue("searches")
     monkeypatch.setattr("hmmkit.score.plan._BLOCK_RESIDUES", 3000)
-    assert hmmkit("score", "--cpu", 2, library, inputs[1]) == at_once
-    assert searches == [7]
+    assert hmmkit("score", "--cpu", 2, *flags, library, inputs[1]) == at_once
+    assert searches == sizes
 
 
 def test_a_fault_late_in_the_library_is_named_and_nothing_is_written(
