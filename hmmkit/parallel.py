@@ -25,6 +25,13 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def has_more_than(count: int, items: Iterable[Item]) -> tuple[bool, Iterator[Item]]:
+    """The answer, and all the items again. Those taken to find out are freed once they have been passed."""
+    remaining = iter(items)
+    firsts = list(islice(remaining, count + 1))
+    return len(firsts) > count, chain(iter(firsts), remaining)
+
+
 def read_ahead(items: Iterator[Item], threads: int) -> Iterator[Item]:
     """With threads to spare, each item after the first is made while the one before is in use."""
     if threads < 2:
@@ -47,10 +54,7 @@ def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 0
 ) -> Iterator[Result]:
     """Like `map`, on threads. Only a few items, or `ahead`, are taken early, so memory is bounded."""
-    remaining = iter(items)
-    firsts = list(islice(remaining, 2 if threads > 1 else 0))
-    items, is_shared = chain(iter(firsts), remaining), len(firsts) > 1
-    del firsts  # so that the stream's first items are freed like the rest
+    is_shared, items = has_more_than(1, items) if threads > 1 else (False, items)
     if not is_shared:  # a lone item is not worth the import of a thread pool
         yield from map(function, items)
         return

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain, islice
+from itertools import chain
 from typing import Any, NamedTuple
 
 from hmmkit.cli.probe_options import read_probes
@@ -20,7 +20,7 @@ from hmmkit.model.general import Model
 from hmmkit.model.profile import Profile
 from hmmkit.model.results import Harvest, Results
 from hmmkit.model.sequences import SequenceBlock
-from hmmkit.parallel import read_ahead
+from hmmkit.parallel import has_more_than, read_ahead
 from hmmkit.score.instalments import MOST_BLOCKS_HELD, in_instalments, joined, suits_instalments
 from hmmkit.score.plan import Plan, SearchSettings, calibrated_plan
 from hmmkit.score.ranking import rank
@@ -94,11 +94,9 @@ class Request(NamedTuple):
         has_two_pipes = library.size is None and any(source.size is None for source in sources)
         if suits_instalments(first.models, self.settings) and not has_two_pipes:
             blocks = self._blocks(sources, self._plan(first.models))
-            held = list(islice(blocks, MOST_BLOCKS_HELD + 1))
-            if len(held) <= MOST_BLOCKS_HELD:
-                return joined(self._search_each(instalments, library, held))
-            blocks = chain(iter(held), blocks)
-            del held  # so that the first blocks are freed like the rest
+            must_stream, blocks = has_more_than(MOST_BLOCKS_HELD, blocks)
+            if not must_stream:
+                return joined(self._search_each(instalments, library, list(blocks)))
         plan = self._plan(_all_models(library, instalments))
         return self._gather(plan, sources, blocks or self._blocks(sources, plan), Threads(self.threads))
 
