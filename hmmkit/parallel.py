@@ -3,8 +3,10 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
-from typing import TypeAlias, TypeVar
+from threading import Event, Lock, Thread
+from typing import Any, Generic, TypeAlias, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -37,17 +39,12 @@ def read_ahead(items: Iterator[Item], threads: int) -> Iterator[Item]:
     if threads < 2:
         yield from items
         return
-    from concurrent.futures import ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(1)
-    try:
+    with _Pool(1) as pool:
         item = next(items, None)
         while item is not None:
             following = pool.submit(lambda: next(items, None))
             yield item
             item = following.result()
-    finally:
-        pool.shutdown(wait=False)
 
 
 def ordered_map(
@@ -55,19 +52,76 @@ def ordered_map(
 ) -> Iterator[Result]:
     """Like `map`, on threads. Only a few items, or `ahead`, are taken early, so memory is bounded."""
     is_shared, items = has_more_than(1, items) if threads > 1 else (False, items)
-    if not is_shared:  # a lone item is not worth the import of a thread pool
+    if not is_shared:  # a lone item is not worth a thread
         yield from map(function, items)
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(threads)
-    pending: deque[Future[Result]] = deque()
-    try:
+    pending: deque[_Task[Result]] = deque()
+    with _Pool(threads) as pool:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append(pool.submit(partial(function, item)))
             if len(pending) >= (ahead or _ITEMS_AHEAD_PER_THREAD * threads):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+
+
+class _Task(Generic[Result]):
+    _result: Result
+
+    def __init__(self, work: Callable[[], Result]) -> None:
+        self._work, self._finished = work, Event()
+        self._failure: BaseException | None = None
+
+    def run(self) -> None:
+        try:
+            self._result = self._work()
+        except BaseException as failure:
+            self._failure = failure
+        del self._work  # its input is freed now, and not when its turn comes
+        self._finished.set()
+
+    def result(self) -> Result:
+        self._finished.wait()
+        if self._failure is not None:
+            raise self._failure
+        return self._result
+
+
+class _Pool:
+    """In place of concurrent.futures, whose import takes as long as searching two million residues.
+
+    A thread ends when it finds no task, so none has to be told to stop. Leaving drops the tasks that wait.
+    """
+
+    def __init__(self, threads: int) -> None:
+        self._spare_threads = threads
+        self._waiting: deque[_Task[Any]] = deque()
+        self._lock = Lock()
+
+    def __enter__(self) -> "_Pool":
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        with self._lock:
+            self._waiting.clear()
+
+    def submit(self, work: Callable[[], Result]) -> _Task[Result]:
+        task = _Task(work)
+        with self._lock:
+            self._waiting.append(task)
+            needs_thread = self._spare_threads > 0
+            self._spare_threads -= needs_thread
+        if needs_thread:
+            Thread(target=self._work).start()
+        return task
+
+    def _work(self) -> None:
+        while task := self._next_task():
+            task.run()
+
+    def _next_task(self) -> _Task[Any] | None:
+        with self._lock:
+            if self._waiting:
+                return self._waiting.popleft()
+            self._spare_threads += 1
+            return None
