@@ -25,6 +25,7 @@ def fasta_chunks(source: Source, size: int) -> Iterator[Text]:
         may_be_cut = sum(map(len, chunk)) == longest
         if not may_be_cut and not rest:
             yield chunk
+            del chunk  # so that the next can be read into its memory
             continue
         for piece in chunk:
             rest += piece

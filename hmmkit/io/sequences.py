@@ -134,6 +134,7 @@ class _Reader:
                 self._duplicates.add(good.headers, source)
                 yield good
                 del good
+            del text, records
             if source.format == "fasta":
                 lines += more_lines
                 source.line_number = lines - splicer.added_lines

@@ -11,7 +11,13 @@ typedef struct {
     int64_t *residue_offsets, *header_offsets, *faults;
     int64_t capacity, count, residue_count, header_bytes;
     int64_t lines, text_bytes; /* that have been parsed */
+    size_t width;              /* of the last line that did not end its record */
 } Records;
+
+typedef struct {
+    const uint8_t *codes;   /* of every character */
+    uint8_t letters[2][16]; /* of a letter in either case, by its low five bits */
+} Table;
 
 typedef struct {
     const uint8_t *start;
@@ -25,59 +31,66 @@ static bool takes_residues(const Records *records)
 
 static bool is_space(uint8_t character) { return character == ' ' || (character >= '\t' && character <= '\r'); }
 
-/* Writes and returns table[c] in each lane where c is from 64 to 127, as all letters are, and NOT_RESIDUE or more elsewhere. */
-INLINE Bytes translate_vector(const uint8_t *text, const uint8_t *table, uint8_t *out)
+static Table fold_case(const uint8_t *codes)
 {
-    Bytes characters;
-    memcpy(&characters, text, BYTE_LANES);
-    Bytes low = characters & bytes_splat(0x0F), high = characters ^ low;
-    Bytes codes = (Bytes)(characters < bytes_splat(64));
-    for (int row = 64; row < 128; row += 16) codes |= (Bytes)(high == bytes_splat(row)) & bytes_lookup(table + row, low);
-    memcpy(out, &codes, BYTE_LANES);
-    return codes;
+    Table table = {.codes = codes};
+    for (int i = 0; i < 32; i++) table.letters[i / 16][i % 16] = codes[64 + i] == codes[96 + i] ? codes[64 + i] : NOT_RESIDUE;
+    return table;
 }
 
-/* The first lane that holds NOT_RESIDUE or more; there must be one. All targets are little-endian. */
-INLINE size_t first_marked(const uint8_t *codes)
+INLINE Bytes load_bytes(const uint8_t *from)
 {
-    for (size_t lane = 0;; lane += 8) {
-        uint64_t eight;
-        memcpy(&eight, codes + lane, 8);
-        if ((eight &= 0x8080808080808080)) return lane + __builtin_ctzll(eight) / 8;
-    }
+    Bytes v;
+    memcpy(&v, from, sizeof v);
+    return v;
+}
+
+/* The code of each letter, and a negative byte for any other character. */
+INLINE Bytes letter_codes(Bytes characters, const Table *table)
+{
+    const Bytes column = characters & bytes_splat(15), is_second_row = (Bytes)((characters & bytes_splat(16)) > bytes_splat(0));
+    const Bytes codes = bytes_select(is_second_row, bytes_lookup(table->letters[1], column), bytes_lookup(table->letters[0], column));
+    return codes | (Bytes)(characters < bytes_splat(64));
 }
 
 /* Translates up to the first character that is not a residue, and returns how many came before it.
  * The text ends with a newline. Any of the `size` bytes of `out` may be overwritten. */
-INLINE size_t translate(const uint8_t *text, size_t size, const uint8_t *restrict table, uint8_t *restrict out)
+INLINE size_t translate(const uint8_t *text, size_t size, const Table *table, uint8_t *out)
 {
     size_t done = 0;
-    for (; done + BYTE_LANES <= size; done += BYTE_LANES)
-        if (bytes_any_greater(bytes_splat(0), translate_vector(text + done, table, out + done))) {
-            done += first_marked(out + done);
+    for (; done + BYTE_LANES <= size; done += BYTE_LANES) {
+        const Bytes codes = letter_codes(load_bytes(text + done), table);
+        memcpy(out + done, &codes, sizeof codes);
+        if (bytes_any_greater(bytes_splat(0), codes)) {
+            done += bytes_first_negative(codes);
+            if (text[done] == '\n') return done;
             break;
         }
-    while ((out[done] = table[text[done]]) < NOT_RESIDUE) done++;
+    }
+    while ((out[done] = table->codes[text[done]]) < NOT_RESIDUE) done++;
     return done;
 }
 
-/* Takes lines that hold exactly `width` letters, and returns their number. Where each line starts is known
- * beforehand, so the processor need not wait for one to be translated before it begins the next. */
-INLINE int64_t add_full_lines(Records *records, const uint8_t *at, const uint8_t *end, int64_t width,
-                              const uint8_t *restrict table)
+/* Takes lines that hold nothing but residues, and returns where the next one starts. */
+INLINE const uint8_t *add_plain_lines(Records *records, const uint8_t *at, const uint8_t *end, const Table *table)
 {
-    const int64_t last = (width - 1) / BYTE_LANES * BYTE_LANES;
-    const Bytes in_line = bytes_first(width - last);
-    uint8_t *restrict out = records->residues + records->residue_count;
-    int64_t lines = 0;
-    for (; end - at > width + BYTE_LANES && at[width] == '\n'; at += width + 1, out += width, lines++) {
-        Bytes marks = bytes_splat(0);
-        for (int64_t done = 0; done < last; done += BYTE_LANES) marks |= translate_vector(at + done, table, out + done);
-        marks |= translate_vector(at + last, table, out + last) & in_line;
-        if (bytes_any_greater(bytes_splat(0), marks)) break;
+    uint8_t *out = records->residues + records->residue_count;
+    size_t width = records->width, lines = 0;
+    for (; at < end && *at != '>'; lines++) {
+        const size_t count = translate(at, end - at, table, out);
+        if (at[count] != '\n') break;
+        /* As a branch, this lets the processor begin the next line before it has found the end of this one. */
+        size_t surplus = count - width;
+        __asm__("" : "+r"(surplus));
+        if (surplus) {
+            at += count + 1, out += count;
+            if (at < end && *at != '>') width = count;
+        } else {
+            at += width + 1, out += width;
+        }
     }
-    records->residue_count += lines * width;
-    return lines;
+    records->residue_count = out - records->residues, records->width = width, records->lines += lines;
+    return at;
 }
 
 /* Returns the first stray character of the line, or NULL. */
@@ -115,20 +128,10 @@ static void open_record(Records *records, const uint8_t *header, const uint8_t *
 static bool parse(const uint8_t *text, size_t size, const uint8_t *table, int stop, Records *records)
 {
     const int64_t position = records->text_bytes;
-    int64_t lines = 0, width = 1;
-    for (const uint8_t *at = text, *end; at < text + size; at = end + 1, lines++) {
-        end = at;
-        if (*at != '>' && takes_residues(records)) {
-            const int64_t full = add_full_lines(records, at, text + size, width, table);
-            lines += full, end = at += full * (width + 1);
-            if (*at != '>') end += translate(at, text + size - at, table, records->residues + records->residue_count);
-        }
-        if (*end == '\n') {
-            records->residue_count += end - at;
-            if (end > at && end + 1 < text + size && end[1] != '>') width = end - at;
-            continue;
-        }
-        end = memchr(end, '\n', text + size - end);
+    const Table folded = fold_case(table);
+    for (const uint8_t *at = text, *end; at < text + size; at = end + 1, records->lines++) {
+        if (takes_residues(records) && (at = add_plain_lines(records, at, text + size, &folded)) == text + size) break;
+        end = memchr(at, '\n', text + size - at);
         while (at < end && is_space(*at)) at++;
         if (*at == '>') {
             if (records->count == records->capacity) return false;
@@ -139,8 +142,28 @@ static bool parse(const uint8_t *text, size_t size, const uint8_t *table, int st
             if (stray) records->faults[records->count - 1] = position + (stray - text);
         }
     }
-    records->lines += lines, records->text_bytes += size;
+    records->text_bytes += size;
     return true;
+}
+
+/* The part of a piece from its first newline to its last, less the first; it starts at NULL if there is none. */
+static Piece inner_lines(Piece piece)
+{
+    const uint8_t *first = memchr(piece.start, '\n', piece.size), *last = piece.start + piece.size - 1;
+    if (!first) return (Piece){NULL, 0};
+    while (*last != '\n') last--;
+    return (Piece){first + 1, last - first};
+}
+
+static size_t longest_cut_line(const Piece *pieces, Py_ssize_t count)
+{
+    int64_t longest = 0, held = 0;
+    for (const Piece *piece = pieces; piece < pieces + count; piece++) {
+        const Piece inner = inner_lines(*piece);
+        longest = greater(longest, held += piece->size - inner.size);
+        if (inner.start) held = piece->start + piece->size - (inner.start + inner.size);
+    }
+    return longest;
 }
 
 /* Returns the number of lines, or NO_ROOM. A line that lies in several pieces is put together in `line`. */
@@ -149,14 +172,13 @@ static int64_t parse_pieces(const Piece *pieces, Py_ssize_t count, uint8_t *line
 {
     size_t held = 0;
     for (const Piece *piece = pieces; piece < pieces + count; piece++) {
-        const uint8_t *at = piece->start, *first_end = memchr(at, '\n', piece->size), *end = at + piece->size;
-        if (first_end) {
-            const uint8_t *last_end = end;
-            while (last_end[-1] != '\n') last_end--;
-            memcpy(line + held, at, ++first_end - at);
-            if (!parse(line, held + (first_end - at), table, stop, records)) return NO_ROOM;
-            if (!parse(first_end, last_end - first_end, table, stop, records)) return NO_ROOM;
-            held = 0, at = last_end;
+        const uint8_t *at = piece->start, *end = at + piece->size;
+        const Piece inner = inner_lines(*piece);
+        if (inner.start) {
+            memcpy(line + held, at, inner.start - at);
+            if (!parse(line, held + (inner.start - at), table, stop, records)) return NO_ROOM;
+            if (!parse(inner.start, inner.size, table, stop, records)) return NO_ROOM;
+            held = 0, at = inner.start + inner.size;
         }
         memcpy(line + held, at, end - at);
         held += end - at;
@@ -209,10 +231,8 @@ BINDING(digitise)
     records.headers = take_output(&call, UINT8, &size);
     records.header_offsets = take_output(&call, INT64, SIZE(capacity + 1));
     int64_t *lines = take_output(&call, INT64, SIZE(1));
-    uint8_t *line = malloc(size + 1); /* not `scratch`, whose huge pages would be cleared for a few bytes */
-    if (!line && !call.failed) PyErr_NoMemory(), call.failed = true;
+    uint8_t *line = call.failed ? NULL : scratch(&call, longest_cut_line(pieces, count));
     if (ready(&call)) WITHOUT_GIL(*lines = parse_pieces(pieces, count, line, table, stop, &records));
-    free(line);
     return end_call_with_integer(&call, records.count);
 }
 

@@ -4,7 +4,7 @@
  * signed, and their sums saturate. "Up" is toward higher lanes. Each target's header defines:
  *
  *     VECTOR_BYTES, Bytes, Words, Floats
- *     bytes_splat  bytes_add  bytes_max  bytes_any_greater  bytes_shift_in  bytes_lookup
+ *     bytes_splat  bytes_add  bytes_max  bytes_any_greater  bytes_shift_in  bytes_lookup  bytes_first_negative
  *     words_splat  words_add  words_max  words_any_greater  words_shift_up
  *     floats_splat floats_fma floats_max floats_min         floats_shift_up  floats_shift_down
  *     floats_sum   floats_largest
@@ -13,7 +13,8 @@
  * X_shift_up(v, below) moves v up one lane and brings in the top lane of `below`;
  * bytes_shift_in is the same, for a `below` that is a splat or a spread;
  * floats_shift_down(v, above) brings in the bottom lane of `above`.
- * bytes_lookup(table, index) reads a table of 16 bytes, and gives 0 for a negative index. */
+ * bytes_lookup(table, index) reads a table of 16 bytes, and gives 0 for a negative index.
+ * bytes_first_negative(v) is the lowest such lane; there must be one. */
 #pragma once
 
 #include <math.h>

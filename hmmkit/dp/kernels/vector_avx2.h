@@ -12,6 +12,7 @@ INLINE Bytes bytes_splat(int8_t x) { return (Bytes)_mm256_set1_epi8(x); }
 INLINE Bytes bytes_add(Bytes a, Bytes b) { return (Bytes)_mm256_adds_epi8((Raw)a, (Raw)b); }
 INLINE Bytes bytes_max(Bytes a, Bytes b) { return (Bytes)_mm256_max_epi8((Raw)a, (Raw)b); }
 INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm256_movemask_epi8(_mm256_cmpgt_epi8((Raw)a, (Raw)b)); }
+INLINE int bytes_first_negative(Bytes v) { return __builtin_ctz(_mm256_movemask_epi8((Raw)v)); }
 
 /* On AMD, an insertion is quicker than a permutation. */
 INLINE Bytes bytes_shift_in(Bytes v, Bytes below)

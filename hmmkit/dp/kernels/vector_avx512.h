@@ -12,6 +12,7 @@ INLINE Bytes bytes_splat(int8_t x) { return (Bytes)_mm512_set1_epi8(x); }
 INLINE Bytes bytes_add(Bytes a, Bytes b) { return (Bytes)_mm512_adds_epi8((Raw)a, (Raw)b); }
 INLINE Bytes bytes_max(Bytes a, Bytes b) { return (Bytes)_mm512_max_epi8((Raw)a, (Raw)b); }
 INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm512_cmpgt_epi8_mask((Raw)a, (Raw)b); }
+INLINE int bytes_first_negative(Bytes v) { return __builtin_ctzll(_mm512_movepi8_mask((Raw)v)); }
 INLINE Bytes bytes_shift_in(Bytes v, Bytes below) { return (Bytes)_mm512_alignr_epi8((Raw)v, quarters_below((Raw)v, (Raw)below), 15); }
 
 INLINE Bytes bytes_lookup(const void *table, Bytes index)

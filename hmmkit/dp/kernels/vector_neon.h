@@ -12,6 +12,13 @@ INLINE Bytes bytes_max(Bytes a, Bytes b) { return vmaxq_s8(a, b); }
 INLINE bool bytes_any_greater(Bytes a, Bytes b) { return vmaxvq_u8(vcgtq_s8(a, b)); }
 INLINE Bytes bytes_shift_in(Bytes v, Bytes below) { return vextq_s8(below, v, 15); }
 
+/* The narrowing shift leaves four bits of each lane's mask. */
+INLINE int bytes_first_negative(Bytes v)
+{
+    const uint8x8_t nibbles = vshrn_n_u16(vreinterpretq_u16_u8(vcltzq_s8(v)), 4);
+    return __builtin_ctzll(vget_lane_u64(vreinterpret_u64_u8(nibbles), 0)) / 4;
+}
+
 INLINE Bytes bytes_lookup(const void *table, Bytes index)
 {
     return (Bytes)vqtbl1q_s8(vld1q_s8(table), (uint8x16_t)index);

@@ -9,6 +9,7 @@ INLINE Bytes bytes_splat(int8_t x) { return (Bytes)_mm_set1_epi8(x); }
 INLINE Bytes bytes_add(Bytes a, Bytes b) { return (Bytes)_mm_adds_epi8((Raw)a, (Raw)b); }
 INLINE Bytes bytes_max(Bytes a, Bytes b) { return (Bytes)_mm_max_epi8((Raw)a, (Raw)b); }
 INLINE bool bytes_any_greater(Bytes a, Bytes b) { return _mm_movemask_epi8(_mm_cmpgt_epi8((Raw)a, (Raw)b)); }
+INLINE int bytes_first_negative(Bytes v) { return __builtin_ctz(_mm_movemask_epi8((Raw)v)); }
 INLINE Bytes bytes_shift_in(Bytes v, Bytes below) { return (Bytes)_mm_alignr_epi8((Raw)v, (Raw)below, 15); }
 
 INLINE Bytes bytes_lookup(const void *table, Bytes index)
