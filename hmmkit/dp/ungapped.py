@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray, offsets_of, runs_of
 from hmmkit.dp.arguments import stretch_arguments
@@ -31,6 +32,14 @@ def move_costs(lengths: IntArray) -> IntArray:
     """In units, of leaving a flank."""
     costs: IntArray = np.rint(UNITS_PER_NAT * np.log(lengths / 3 + 1)).astype(np.int64)
     return costs
+
+
+_MOVE_COSTS = move_costs(np.arange(1 << 13)).astype(np.int16)
+
+
+def least_move_costs(lengths: IntArray) -> NDArray[np.int16]:
+    """`move_costs` without a logarithm for each target. Those of the rare long ones are too low."""
+    return _MOVE_COSTS.take(lengths, mode="clip")
 
 
 class UngappedProfile:

@@ -13,7 +13,7 @@ from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray, runs_of
 from hmmkit.dp.engine import Engine
 from hmmkit.dp.filters import CompositionFilter, passes_viterbi
 from hmmkit.dp.tables import ScoreTables, Stretches, local_tables, match_scores, null_length_scores
-from hmmkit.dp.ungapped import Pack, UngappedProfile, filter_scores, move_costs, plan_packs
+from hmmkit.dp.ungapped import Pack, UngappedProfile, filter_scores, least_move_costs, plan_packs
 from hmmkit.model.calibration import LocalStatistics, Tail
 from hmmkit.model.hits import Tally
 from hmmkit.model.profile import Profile
@@ -166,7 +166,7 @@ class Sieve:
             each.least_surplus(score / LN2)
             for each, score in zip(self._ungapped, needed.tolist(), strict=True)
         ]
-        surpluses = diagonals - move_costs(targets.lengths).astype(np.int16)
+        surpluses = diagonals - least_move_costs(targets.lengths)
         has_chance = (surpluses >= np.array(least, dtype=np.int16)[:, None]) | (
             targets.lengths > _LONGEST_FILTERED
         )

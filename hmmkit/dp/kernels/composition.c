@@ -17,10 +17,10 @@ static const double HUGE_WEIGHT = 0x1p400;
 
 enum { STEPS_BETWEEN_RESCALING = 16 };
 
-/* One residue, whose odds in the biased state are `odds`. */
+/* Emits one residue, whose odds in the biased state are `odds`, and moves on. */
 static inline Pair step(Pair pair, double odds, double leave, double stay)
 {
-    return (Pair){multiply_add(pair.biased, leave, pair.plain), multiply_add(pair.biased, odds * stay, pair.plain * odds)};
+    return (Pair){multiply_add(pair.biased, odds * leave, pair.plain), multiply_add(pair.biased, odds * stay, pair.plain)};
 }
 
 static inline int rescale(Pair *pair)
@@ -36,24 +36,22 @@ static double two_state_score(const double *odds, double stay_biased, double sta
 {
     if (length == 0) return 0;
     /* Every step is divided by stay_plain, and `biased` by the way into it, which leaves two factors of the four.
-     * Backward's `biased` is divided by `leave` and has its residue's odds, which makes its step the same. */
+     * Backward's `biased` is divided by `leave`, which makes its step the same. */
     const double stay_plain = length / (length + 1.0), enter = (1 - stay_plain) / stay_plain;
     const double leave = enter * (1 - stay_biased) / stay_plain, stay = stay_biased / stay_plain;
-    Pair front = {1 - start_biased, start_biased * odds[codes[0]] / enter};
-    if (length == 1) return log(front.plain + front.biased * enter);
-    Pair back = {1, enter * odds[codes[length - 1]] / leave};
-    int64_t low = 1, high = length - 2, rescalings = 1;
-    while (low < high) {
-        for (int64_t steps = lesser((high - low + 1) / 2, STEPS_BETWEEN_RESCALING); steps; steps--) {
-            front = step(front, odds[codes[low++]], leave, stay);
-            back = step(back, odds[codes[high--]], leave, stay);
+    Pair front = {1 - start_biased, start_biased / enter}, back = {1, enter / leave};
+    const uint8_t *low = codes, *high = codes + length - 1;
+    int64_t rescalings = 1;
+    while (high - low > 1) {
+        for (int64_t steps = lesser((high - low) / 2, STEPS_BETWEEN_RESCALING); steps; steps--) {
+            front = step(front, odds[*low++], leave, stay);
+            back = step(back, odds[*high--], leave, stay);
         }
         rescalings += rescale(&front) + rescale(&back);
     }
-    if (low == high) front = step(front, odds[codes[low]], leave, stay);
-    front = step((Pair){front.plain / HUGE_WEIGHT, front.biased / HUGE_WEIGHT}, 1, leave, stay);
-    return log(front.plain * back.plain + front.biased * (back.biased * leave)) + rescalings * log(HUGE_WEIGHT) +
-           (length - 1) * log(stay_plain);
+    if (low < high) front = step(front, odds[*low], leave, stay);
+    const double plain = front.plain / HUGE_WEIGHT * back.plain, biased = front.biased / HUGE_WEIGHT * back.biased;
+    return log(plain + biased * odds[*high] * leave) + rescalings * log(HUGE_WEIGHT) + (length - 1) * log(stay_plain);
 }
 
 BINDING(composition)
