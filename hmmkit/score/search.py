@@ -1,9 +1,10 @@
 """One streamed pass of any number of models over any number of targets."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import partial
-from itertools import chain, islice, pairwise
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -22,6 +23,7 @@ from hmmkit.score.shards import Shard
 _MOST_UNITS_AHEAD = 256
 UNITS_PER_WORKER = 2
 _SMALLEST_SHARE_OF_BLOCK = 32
+_SHARE_OF_FULL_BLOCK = 0.95
 _HITS_BEFORE_PRUNING = 64
 _TALLY_FIELDS = [field.name for field in fields(Tally)]
 
@@ -113,15 +115,14 @@ def _add_findings(total: Findings, part: Findings) -> None:
 
 def with_ends_divided(blocks: Iterable[SequenceBlock], plan: Plan, parts: int) -> Iterator[SequenceBlock]:
     """The first and the last block are divided, so that no worker idles at the start or at the end."""
-    remaining = iter(blocks)
     if parts < 2 or not plan.takes_blocks_as_read:
-        yield from remaining
+        yield from blocks
         return
-    for first in islice(remaining, 1):
-        yield from _divided(first, plan, parts)
-    for block, following in pairwise(chain(remaining, [None])):
-        assert block is not None
-        yield from _divided(block, plan, parts) if following is None else [block]
+    # A block that falls short of the one before is taken for the last, which spares reading ahead.
+    full = math.inf
+    for block in blocks:
+        yield from _divided(block, plan, parts) if len(block.residues) < full else [block]
+        full = _SHARE_OF_FULL_BLOCK * len(block.residues)
 
 
 def _divided(block: SequenceBlock, plan: Plan, parts: int) -> Iterator[SequenceBlock]:
