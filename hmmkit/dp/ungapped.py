@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray, offsets_of, runs_of
 from hmmkit.dp.arguments import stretch_arguments
@@ -34,10 +34,10 @@ def move_costs(lengths: IntArray) -> IntArray:
     return costs
 
 
-_MOVE_COSTS = move_costs(np.arange(1 << 13)).astype(np.int16)
+_MOVE_COSTS = move_costs(np.arange(1 << 13)).astype(np.uint8)
 
 
-def least_move_costs(lengths: IntArray) -> NDArray[np.int16]:
+def least_move_costs(lengths: IntArray) -> ByteArray:
     """`move_costs` without a logarithm for each target. Those of the rare long ones are too low."""
     return _MOVE_COSTS.take(lengths, mode="clip")
 
@@ -160,18 +160,28 @@ class Pack:
             scores[:, start : start + profile.nodes] = profile.scores
         self._scores = scores.reshape(symbols, bands, width, vectors).transpose(1, 0, 3, 2).copy()
 
-    def best_diagonals(self, targets: Stretches) -> ByteArray:
-        """(models, targets) in units, up to 255."""
+    def best_diagonals(
+        self, targets: Stretches, model_bars: ArrayLike = 0, target_bars: ByteArray | None = None
+    ) -> ByteArray:
+        """(models, targets) in units, up to 255. One that falls short of its pair's bar is raised to it.
+
+        That bar is the model's, which is held within a signed byte, plus the target's. High bars save time.
+        """
+        model_bars = np.broadcast_to(model_bars, len(self.profiles)).clip(_WORST, 127).astype(np.int8)
+        if target_bars is None:
+            target_bars = np.zeros(len(targets), dtype=np.uint8)
         if not self._engine.is_compiled:
             never = np.full(len(targets), _TOP)
-            return np.array([_plain_best_chains(profile.scores, targets, never) for profile in self.profiles])
+            plain = [_plain_best_chains(profile.scores, targets, never) for profile in self.profiles]
+            return np.array(np.maximum(plain, model_bars[:, None] + target_bars).clip(max=_TOP), np.uint8)
         best = np.empty((len(self.profiles), len(targets)), dtype=np.uint8)
-        arguments = (
+        self._engine.kernels("ungapped").best_diagonals(
             *self._scores.shape[:3],
             self._scores,
             self._first_lanes,
+            model_bars,
             *stretch_arguments(targets),
+            target_bars,
             best,
         )
-        self._engine.kernels("ungapped").best_diagonals(*arguments)
         return best

@@ -215,11 +215,12 @@ class _GenomeScanner:
     def _promising(self, piece: Piece, cells: Cells) -> list[BoolArray | slice]:
         if self._filters is None:
             return [slice(None)] * len(self._searches)
-        diagonals = self._pack.best_diagonals(piece.windows(cells, _CELL_REACH))
-        return [
-            best >= search.least_diagonal(ungapped, self._filters.ungapped)
-            for search, ungapped, best in zip(self._searches, self._pack.profiles, diagonals, strict=True)
+        bars = [
+            search.least_diagonal(ungapped, self._filters.ungapped) - 1
+            for search, ungapped in zip(self._searches, self._pack.profiles, strict=True)
         ]
+        diagonals = self._pack.best_diagonals(piece.windows(cells, _CELL_REACH), bars)
+        return [best > bar for best, bar in zip(diagonals, bars, strict=True)]
 
     def _tally(self, piece: Piece, profile: Profile) -> Tally:
         lengths: IntArray = piece.source_lengths[piece.begins_here]

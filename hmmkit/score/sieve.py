@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmkit.arrays import LN2, ByteArray, FloatArray, IntArray, runs_of
 from hmmkit.dp.engine import Engine
@@ -85,6 +86,14 @@ def composition_scores(
     return scores
 
 
+def ungapped_bars(
+    ungapped: Sequence[UngappedProfile], models: Sequence[PreparedProfile], filters: Filters
+) -> NDArray[np.int16]:
+    """In units. A target cannot pass unless its best diagonal beats this by more than its move cost."""
+    needed = (gumbel_threshold(filters.ungapped, model.statistics.ungapped) for model in models)
+    return np.array(list(map(UngappedProfile.least_surplus, ungapped, needed)), dtype=np.int16) - 1
+
+
 class Sieve:
     """For the profiles of one panel."""
 
@@ -117,7 +126,7 @@ class Sieve:
     ) -> Survivors:
         engine, statistics = self._engine, [model.statistics for model in models]
         needed = _thresholds(filters.ungapped, [each.ungapped for each in statistics])
-        members, chosen, diagonals = self._candidates(models, everything, needed)
+        members, chosen, diagonals = self._candidates(models, everything, filters)
         targets, needed = everything.take(chosen), needed[members]
         scores = filter_scores(self._ungapped, members, targets, diagonals, engine)
         scores[targets.lengths > _LONGEST_FILTERED] = np.inf
@@ -149,9 +158,9 @@ class Sieve:
         return Survivors(models, tallies, members[passed], chosen[passed], nulls[passed])
 
     def _candidates(
-        self, models: Sequence[PreparedProfile], targets: Stretches, needed: FloatArray
+        self, models: Sequence[PreparedProfile], targets: Stretches, filters: Filters
     ) -> tuple[IntArray, IntArray, ByteArray]:
-        """The pairs whose best diagonal leaves them a chance of the `needed` score, and that diagonal."""
+        """The pairs whose best diagonal leaves them a chance of passing, and that diagonal."""
         if not self._packs:
             matches = (model.tables.match if self._kept else match_scores(model.profile) for model in models)
             self._ungapped = ungapped = [UngappedProfile(match) for match in matches]
@@ -159,17 +168,11 @@ class Sieve:
                 (numbers, Pack([ungapped[number] for number in numbers], self._engine))
                 for numbers in plan_packs([profile.nodes for profile in ungapped], self._engine)
             ]
+        bars, moves = ungapped_bars(self._ungapped, models, filters), least_move_costs(targets.lengths)
         diagonals = np.empty((len(models), len(targets)), dtype=np.uint8)
         for numbers, pack in self._packs:
-            diagonals[numbers] = pack.best_diagonals(targets)
-        least = [
-            each.least_surplus(score / LN2)
-            for each, score in zip(self._ungapped, needed.tolist(), strict=True)
-        ]
-        surpluses = diagonals - least_move_costs(targets.lengths)
-        has_chance = (surpluses >= np.array(least, dtype=np.int16)[:, None]) | (
-            targets.lengths > _LONGEST_FILTERED
-        )
+            diagonals[numbers] = pack.best_diagonals(targets, bars[numbers], moves)
+        has_chance = (diagonals > bars[:, None] + moves) | (targets.lengths > _LONGEST_FILTERED)
         pairs = np.flatnonzero(has_chance)
         members, chosen = np.divmod(pairs, max(len(targets), 1))
         return members, chosen, diagonals.take(pairs)

@@ -72,6 +72,27 @@ def test_packed_models_score_as_they_do_alone(compiled_engine, alphabet):
         assert np.array_equal(found, wanted[pack])
 
 
+@pytest.mark.parametrize("shortfall", [-1, 0, 1, 2, 9])
+def test_a_diagonal_just_above_its_bar_is_found_wherever_it_ends(engine, shortfall):
+    rng = np.random.default_rng(2)
+    profiles = [random_profile(rng, nodes) for nodes in (800, 31, 5)]
+    ungapped = [UngappedProfile(match_scores(profile)) for profile in profiles]
+    member = np.concatenate([gapless_member(rng, profile) for profile in profiles])
+    possible_band_edges = [*range(64, 800, 16)] * 16
+    ends = [*range(6, len(member) + 1), *possible_band_edges][:: 1 if engine.is_compiled else 40]
+    targets = stretches_of(
+        [
+            np.concatenate([random_residues(rng, before), member[end - 6 : end], random_residues(rng, after)])
+            for end, (before, after) in zip(ends, rng.integers(5, size=(len(ends), 2)), strict=True)
+        ]
+    )
+    exact = Pack(ungapped, NUMPY).best_diagonals(targets).astype(int)
+    model_bars = np.array([-3, -20, 4])
+    target_bars = (exact[0] - shortfall - model_bars[0]).clip(0, 255).astype(np.uint8)
+    found = Pack(ungapped, engine).best_diagonals(targets, model_bars, target_bars)
+    assert np.array_equal(found, np.maximum(exact, model_bars[:, None] + target_bars))
+
+
 @pytest.mark.parametrize("nodes", AROUND_THE_LANES)
 def test_filters_agree_with_numpy(compiled_engine, nodes):
     rng = np.random.default_rng(nodes)

@@ -7,6 +7,21 @@
 
 enum { FLOOR = INT8_MIN, MAX_BAND_VECTORS = 12, RUN = 32 };
 
+/* One symbol's scores in one band. The size is a power of two, so that a shift finds it. */
+typedef struct {
+    Bytes gain; /* the most that a cell in each lane can rise */
+    Bytes scores[15];
+} Row;
+
+/* Hidden from the compiler, which would index it at the cost of a micro-op on Intel, and would move the sums of
+ * both sides of a branch above it, where the registers cannot hold them. */
+INLINE const Row *row_of(const Row *rows, uint8_t code)
+{
+    const Row *row = rows + code;
+    __asm__ volatile("" : "+r"(row));
+    return row;
+}
+
 INLINE Bytes top_four(const Bytes *v)
 {
     int32_t four;
@@ -14,53 +29,77 @@ INLINE Bytes top_four(const Bytes *v)
     return bytes_spread(four);
 }
 
-/* One band of nodes against one sequence, with the whole row in registers. Returns each lane's best cell.
- * `edge` holds, for each row, the last vector of the band before, and is left holding this band's. */
-INLINE Bytes sweep_band(const int vectors, const bool follows, const bool leads, const Bytes *scores,
-                        const uint8_t *codes, int64_t length, Bytes *edge)
+typedef struct {
+    int vectors;
+    bool follows, leads; /* another band */
+    Bytes *edge;         /* for each residue, the last vector of the band before; it is left holding this band's */
+} Band;
+
+/* What the first vector continues at residue i. */
+INLINE Bytes wrapped(const Band band, const Bytes *cells, int64_t i)
 {
-    const Bytes floor = bytes_splat(FLOOR);
-    Bytes cells[MAX_BAND_VECTORS], best[2] = {floor, floor};
-#pragma GCC unroll 16
-    for (int q = 0; q < vectors; q++) cells[q] = floor;
-#pragma GCC unroll 2
-    for (int64_t i = 0; i < length; i++) {
-        const Bytes *row = scores + (size_t)codes[i] * vectors;
-        __asm__("" : "+r"(row)); /* one base register: an indexed address costs an extra micro-op on Intel */
-        Bytes wrapped = bytes_shift_in(cells[vectors - 1], follows ? top_four(&edge[i]) : floor);
-        KEEP_IN_REGISTER(wrapped);
-        if (leads) edge[i] = cells[vectors - 1];
-        /* Two maxima, of the row above, and then two sums: this order keeps all the processor's ports busy. */
-#pragma GCC unroll 16
-        for (int top = vectors - 1; top >= 0; top -= 2) {
-            for (int q = top; q >= 0 && q > top - 2; q--) {
-                best[q % 2] = bytes_max(best[q % 2], cells[q]);
-                KEEP_IN_REGISTER(best[q % 2]);
-            }
-            for (int q = top; q >= 0 && q > top - 2; q--) {
-                cells[q] = bytes_add(q ? cells[q - 1] : wrapped, row[q]);
-                KEEP_IN_REGISTER(cells[q]);
-            }
-        }
+    Bytes v = bytes_shift_in(cells[band.vectors - 1], band.follows ? top_four(&band.edge[i]) : bytes_splat(FLOOR));
+    KEEP_IN_REGISTER(v);
+    return v;
+}
+
+INLINE Bytes highest(Bytes top, const Bytes *cells, const int count)
+{
+    UNROLLED for (int q = count - 1; q >= 0; q--) {
+        top = bytes_max(top, cells[q]);
+        KEEP_IN_REGISTER(top);
     }
-#pragma GCC unroll 16
-    for (int q = 0; q < vectors; q++) best[q % 2] = bytes_max(best[q % 2], cells[q]);
-    return bytes_max(best[0], best[1]);
+    return top;
+}
+
+INLINE void advance(const Band band, Bytes *cells, int64_t i, Bytes first, const Row *row)
+{
+    if (band.leads) band.edge[i] = cells[band.vectors - 1];
+    UNROLLED for (int q = band.vectors - 1; q >= 0; q--) {
+        cells[q] = bytes_add(q ? cells[q - 1] : first, row->scores[q]);
+        KEEP_IN_REGISTER(cells[q]);
+    }
+}
+
+/* One band of nodes against one sequence, with all its cells in registers. Raises `best` to each lane's best cell.
+ *
+ * While no cell is within one residue's gain of `best`, two residues are taken for one round of maxima.
+ * Rows are found a turn ahead, since loads that wait for their address crowd out all other work. */
+INLINE Bytes sweep_band(const Band band, const Row *rows, const uint8_t *codes, int64_t length, Bytes best)
+{
+    /* The last vector is seen once it has wrapped, but for its top lane. That is a spacer, unless the band leads. */
+    const int watched = band.leads ? band.vectors : band.vectors - 1;
+    Bytes cells[MAX_BAND_VECTORS];
+    UNROLLED for (int q = 0; q < band.vectors; q++) cells[q] = bytes_splat(FLOOR);
+    for (int64_t i = 0; i < length; i++) {
+        for (const Row *row = row_of(rows, codes[i]); i + 2 < length; i += 2) {
+            const Row *second = row_of(rows, codes[i + 1]), *third = row_of(rows, codes[i + 2]);
+            const Bytes first = wrapped(band, cells, i);
+            const Bytes reach = bytes_add(highest(first, cells, watched), row->gain);
+            if (__builtin_expect(bytes_any_greater(reach, best), false)) break;
+            advance(band, cells, i, first, row);
+            advance(band, cells, i + 1, wrapped(band, cells, i + 1), second);
+            row = third;
+        }
+        const Bytes first = wrapped(band, cells, i);
+        best = highest(bytes_max(best, first), cells, watched);
+        advance(band, cells, i, first, row_of(rows, codes[i]));
+    }
+    return highest(best, cells, band.vectors);
 }
 
 /* Only a constant number of vectors can live in registers. */
-static __attribute__((noinline)) Bytes sweep(int vectors, bool follows, bool leads, const Bytes *scores,
-                                             const uint8_t *codes, int64_t length, Bytes *edge)
+static __attribute__((noinline)) Bytes sweep(Band band, const Row *rows, const uint8_t *codes, int64_t length, Bytes best)
 {
-#define SWEEP(n, follows, leads) sweep_band(n, follows, leads, scores, codes, length, edge)
-#define CASE(n)                                                                     \
-    case n:                                                                         \
-        if (follows) return leads ? SWEEP(n, true, true) : SWEEP(n, true, false);   \
-        return leads ? SWEEP(n, false, true) : SWEEP(n, false, false);
-    switch (vectors) {
+#define SWEEP(n, follows, leads) sweep_band((Band){n, follows, leads, band.edge}, rows, codes, length, best)
+#define CASE(n)                                                                             \
+    case n:                                                                                 \
+        if (band.follows) return band.leads ? SWEEP(n, true, true) : SWEEP(n, true, false); \
+        return band.leads ? SWEEP(n, false, true) : SWEEP(n, false, false);
+    switch (band.vectors) {
         CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) CASE(9) CASE(10) CASE(11) CASE(12)
     }
-    return bytes_splat(FLOOR);
+    return best;
 }
 
 INLINE int largest_byte(Bytes v)
@@ -74,10 +113,28 @@ INLINE int largest_byte(Bytes v)
 
 typedef struct {
     int bands, symbols, vectors;
-    Bytes *scores; /* (bands, symbols, vectors) */
     Py_ssize_t models;
     const int64_t *first_lanes; /* (models + 1) */
+    Row *rows;                  /* (bands, symbols) */
+    Bytes *bars;                /* (bands) each lane has its model's */
 } Pack;
+
+/* Checking the residues would add a pass over them. Spare rows make any code safe to look up instead. */
+static size_t rows_with_spares(const Pack *pack) { return (size_t)(pack->bands - 1) * pack->symbols + MAX_SYMBOLS; }
+
+static void lay_out(Pack *pack, const int8_t *scores, const int8_t *model_bars)
+{
+    const size_t row_bytes = pack->vectors * sizeof(Bytes);
+    memset(pack->rows, FLOOR, rows_with_spares(pack) * sizeof(Row));
+    for (Row *row = pack->rows; row < pack->rows + pack->bands * pack->symbols; row++, scores += row_bytes) {
+        memcpy(row->scores, scores, row_bytes);
+        row->gain = highest(bytes_splat(0), row->scores, pack->vectors);
+    }
+    memset(pack->bars, INT8_MAX, pack->bands * sizeof(Bytes));
+    for (Py_ssize_t model = 0; model < pack->models; model++)
+        for (int64_t z = pack->first_lanes[model]; z < pack->first_lanes[model + 1]; z++)
+            ((int8_t *)pack->bars)[z] = model_bars[model];
+}
 
 /* The largest of the lanes from `first` up to `stop`. A vector can be read from any lane. */
 INLINE int largest_between(const Bytes *lanes, int64_t first, int64_t stop)
@@ -91,16 +148,18 @@ INLINE int largest_between(const Bytes *lanes, int64_t first, int64_t stop)
 }
 
 /* Lanes are gathered for a run of sequences before they are read, since a read that straddles fresh writes stalls. */
-static void best_diagonals(const Pack *pack, const Stretches *targets, Bytes *edge, Bytes *lanes, uint8_t *best)
+static void best_diagonals(const Pack *pack, const Stretches *targets, const uint8_t *target_bars, Bytes *edge,
+                           Bytes *lanes, uint8_t *best)
 {
     const int bands = pack->bands;
     for (Py_ssize_t start = 0; start < targets->count; start += RUN) {
-        const Py_ssize_t stop = start + RUN < targets->count ? start + RUN : targets->count;
+        const Py_ssize_t stop = lesser(start + RUN, targets->count);
         for (Py_ssize_t s = start; s < stop; s++)
-            for (int band = 0; band < bands; band++)
-                lanes[(s - start) * bands + band] =
-                    sweep(pack->vectors, band > 0, band + 1 < bands, pack->scores + band * pack->symbols * pack->vectors,
-                          targets->codes + targets->starts[s], targets->lengths[s], edge);
+            for (int b = 0; b < bands; b++)
+                lanes[(s - start) * bands + b] =
+                    sweep((Band){pack->vectors, b > 0, b + 1 < bands, edge}, pack->rows + b * pack->symbols,
+                          targets->codes + targets->starts[s], targets->lengths[s],
+                          bytes_add(pack->bars[b], bytes_splat((int8_t)(FLOOR + target_bars[s]))));
         for (Py_ssize_t model = 0; model < pack->models; model++)
             for (Py_ssize_t s = start; s < stop; s++) {
                 int top = largest_between(lanes + (s - start) * bands, pack->first_lanes[model], pack->first_lanes[model + 1]);
@@ -118,21 +177,19 @@ BINDING(best_diagonals)
     Py_ssize_t bytes = (Py_ssize_t)pack.bands * pack.symbols * pack.vectors * BYTE_LANES, bounds = ANY_SIZE;
     const int8_t *scores = take_input(&call, INT8, &bytes);
     pack.first_lanes = take_input(&call, INT64, &bounds);
+    require(&call, bounds > 0, "no lanes");
     pack.models = bounds - 1;
     for (Py_ssize_t i = 0; i < bounds && !call.failed; i++)
         require(&call, 0 <= pack.first_lanes[i] && pack.first_lanes[i] <= pack.bands * BYTE_LANES, "no such lane");
-    /* Checking the residues would add a pass over them. Spare rows make any code safe to look up instead. */
+    const int8_t *model_bars = take_input(&call, INT8, SIZE(pack.models));
     Stretches targets = take_stretches(&call, MAX_SYMBOLS, 0);
-    const size_t spare = (size_t)(MAX_SYMBOLS - pack.symbols) * pack.vectors * BYTE_LANES;
+    const uint8_t *target_bars = take_input(&call, UINT8, &targets.count);
     uint8_t *best = take_output(&call, UINT8, SIZE(pack.models * targets.count));
-    pack.scores = scratch(&call, bytes + spare);
+    pack.rows = scratch(&call, rows_with_spares(&pack) * sizeof(Row));
+    pack.bars = scratch(&call, pack.bands * sizeof(Bytes));
     Bytes *lanes = scratch(&call, (RUN * pack.bands + 1) * sizeof(Bytes));
     Bytes *edge = pack.bands > 1 ? scratch(&call, targets.longest * sizeof(Bytes)) : NULL;
-    if (ready(&call)) {
-        memcpy(pack.scores, scores, bytes);
-        memset((int8_t *)pack.scores + bytes, FLOOR, spare);
-        WITHOUT_GIL(best_diagonals(&pack, &targets, edge, lanes, best));
-    }
+    if (ready(&call)) WITHOUT_GIL(lay_out(&pack, scores, model_bars); best_diagonals(&pack, &targets, target_bars, edge, lanes, best));
     return end_call(&call);
 }
 

@@ -45,6 +45,14 @@
 #define KEEP_IN_REGISTER(v) __asm__ volatile("" : "+v"(v))
 #endif
 
+/* Before a short loop whose count is constant once it is inlined, so that its array can live in registers.
+ * Clang needs no telling, and if told would unroll before it knows the count. */
+#ifdef __clang__
+#define UNROLLED
+#else
+#define UNROLLED _Pragma("GCC unroll 16")
+#endif
+
 enum { BYTE_LANES = VECTOR_BYTES, WORD_LANES = VECTOR_BYTES / 2, FLOAT_LANES = VECTOR_BYTES / 4 };
 
 typedef int32_t Integers __attribute__((vector_size(VECTOR_BYTES)));
