@@ -194,34 +194,35 @@ BINDING(best_diagonals)
 }
 
 /* The best sum of diagonals that follow each other in the sequence, each after the first costing `restart`.
+ *
+ * Once a chain is worth more than a restart, all cells are lowered by the excess, so a new diagonal still starts at FLOOR.
  * With a constant number of vectors, and cells of its own, the row stays in registers. */
-INLINE uint8_t best_chain(const int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, int64_t restart,
+INLINE uint8_t best_chain(const int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, int restart,
                           Bytes *cells)
 {
-    const Bytes floor = bytes_splat(FLOOR);
-    Bytes best = floor, begin = floor, worth_restarting = bytes_splat((int8_t)(FLOOR + restart));
+    const Bytes floor = bytes_splat(FLOOR), worth_restarting = bytes_splat((int8_t)(FLOOR + restart));
+    const Bytes *next = scores + (length ? codes[0] : 0) * (size_t)vectors;
+    Bytes best = floor;
+    int risen = 0;
     for (int q = 0; q < vectors; q++) cells[q] = floor;
     for (int64_t i = 0; i < length; i++) {
-        const Bytes *row = scores + (size_t)codes[i] * vectors;
-        const Bytes wrapped = bytes_shift_in(cells[vectors - 1], floor);
-        Bytes top_of_row = floor;
-        for (int q = vectors - 1; q > 0; q--) {
-            cells[q] = bytes_add(bytes_max(cells[q - 1], begin), row[q]);
-            top_of_row = bytes_max(top_of_row, cells[q]);
-        }
-        cells[0] = bytes_add(bytes_max(wrapped, begin), row[0]);
-        best = bytes_max(best, bytes_max(top_of_row, cells[0]));
+        const Bytes *row = next, first = bytes_add(bytes_shift_in(cells[vectors - 1], floor), row[0]);
+        next = scores + codes[lesser(i + 1, length - 1)] * (size_t)vectors;
+        Bytes top_of_row = first;
+        for (int q = vectors - 1; q > 0; q--) top_of_row = bytes_max(top_of_row, cells[q] = bytes_add(cells[q - 1], row[q]));
+        cells[0] = first;
+        best = bytes_max(best, top_of_row);
         if (bytes_any_greater(best, worth_restarting)) {
-            int top = largest_byte(best);
-            if (top == INT8_MAX) break;
-            worth_restarting = bytes_splat((int8_t)top);
-            begin = bytes_splat((int8_t)(top - restart));
+            const int excess = largest_byte(best) - FLOOR - restart;
+            if (restart + (risen += excess) >= UINT8_MAX) return UINT8_MAX;
+            for (int q = 0; q < vectors; q++) cells[q] = bytes_add(cells[q], bytes_splat((int8_t)-excess));
+            best = worth_restarting;
         }
     }
-    return (uint8_t)(largest_byte(best) - FLOOR);
+    return (uint8_t)(largest_byte(best) - FLOOR + risen);
 }
 
-static uint8_t chain(int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, int64_t restart, Bytes *cells)
+static uint8_t chain(int vectors, const Bytes *scores, const uint8_t *codes, int64_t length, int restart, Bytes *cells)
 {
 #define SHORT_ROW(n) \
     case n: return best_chain(n, scores, codes, length, restart, (Bytes[n]){0});
@@ -241,7 +242,7 @@ static void best_chains(const int8_t *scores, int symbols, int nodes, const Stre
         for (int q = 0; q < vectors; q++)
             for (int z = 0, k = q; z < BYTE_LANES; z++, k += vectors) *striped++ = k < nodes ? scores[symbol * nodes + k] : FLOOR;
     for (Py_ssize_t s = 0; s < targets->count; s++) {
-        int64_t restart = restarts[s] < 0 ? 0 : restarts[s] > UINT8_MAX ? UINT8_MAX : restarts[s];
+        const int restart = (int)lesser(greater(restarts[s], 0), UINT8_MAX);
         best[s] = chain(vectors, memory + vectors, targets->codes + targets->starts[s], targets->lengths[s], restart, memory);
     }
 }
