@@ -62,10 +62,10 @@ def digitise(text: Text, alphabet: Alphabet, engine: Engine) -> tuple[Records, i
         outputs = faults[:-1], residues, offsets, headers, header_offsets, lines
         count = engine.kernels("fasta").digitise(text, *tables, *outputs)
         capacity *= 4
-    kept = Headers(headers[: header_offsets[count]].tobytes(), header_offsets[: count + 1].copy())
-    return Records(residues[: offsets[count]], offsets[: count + 1].copy(), kept, faults[:count].copy()), int(
-        lines[0]
-    )
+    headers.resize(header_offsets[count], refcheck=False)  # gives the rest back, and copies nothing
+    kept = Headers(headers, header_offsets[: count + 1].copy())
+    records = Records(residues[: offsets[count]], offsets[: count + 1].copy(), kept, faults[:count].copy())
+    return records, int(lines[0])
 
 
 def digitise_plainly(text: bytes, alphabet: Alphabet) -> tuple[Records, int]:
@@ -90,7 +90,7 @@ def digitise_plainly(text: bytes, alphabet: Alphabet) -> tuple[Records, int]:
     records = Records(
         np.frombuffer(bytearray().join(sequences), dtype=np.uint8),
         offsets_of([len(sequence) for sequence in sequences]),
-        Headers(b"".join(headers), offsets_of([len(header) for header in headers])),
+        Headers(np.frombuffer(b"".join(headers), dtype=np.uint8), offsets_of(list(map(len, headers)))),
         np.array(faults, dtype=np.int64),
     )
     return records, len(lines)

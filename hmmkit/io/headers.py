@@ -5,7 +5,7 @@ from typing import overload
 
 import numpy as np
 
-from hmmkit.arrays import IntArray, offsets_of
+from hmmkit.arrays import ByteArray, IntArray, offsets_of
 from hmmkit.dp.engine import Engine
 from hmmkit.io.decoding import decode
 from hmmkit.io.source import Source, excerpt
@@ -17,13 +17,13 @@ _NAMES_REMEMBERED = 1 << 22
 class Headers(Sequence[str]):
     """Header i is `text[offsets[i]:offsets[i + 1]]`."""
 
-    def __init__(self, text: bytes, offsets: IntArray) -> None:
+    def __init__(self, text: ByteArray, offsets: IntArray) -> None:
         self.text, self.offsets = text, offsets
 
     @classmethod
     def joined(cls, parts: Sequence["Headers"]) -> "Headers":
         lengths = np.concatenate([np.diff(part.offsets) for part in parts])
-        return cls(b"".join(part.text for part in parts), offsets_of(lengths))
+        return cls(np.concatenate([part.text for part in parts]), offsets_of(lengths))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -41,7 +41,7 @@ class Headers(Sequence[str]):
                 else [self[row] for row in rows]
             )
         row = range(len(self))[index]
-        return decode(self.text[self.offsets[row] : self.offsets[row + 1]])
+        return decode(self.text[self.offsets[row] : self.offsets[row + 1]].tobytes())
 
     def between(self, start: int, stop: int) -> "Headers":
         offsets = self.offsets[start : stop + 1]

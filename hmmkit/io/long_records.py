@@ -58,7 +58,7 @@ class Splicer:
 
     def completed(self, chunk: Text) -> Text:
         """The rest of a bad record gets no header, and so is passed over."""
-        header = [b">%s\n" % self._first_part.headers.text] if self._first_part else []
+        header = [b">%s\n" % self._first_part.headers.text.tobytes()] if self._first_part else []
         self.added_lines += self._is_cut + len(header)
         self._is_cut = not chunk[-1].endswith(b"\n")
         return (*header, *chunk, *[b"\n"] * self._is_cut)
