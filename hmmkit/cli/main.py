@@ -49,6 +49,8 @@ _BLAS_THREAD_VARIABLES = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+# These stream their large arrays, so huge pages gain nothing, and a virtual machine is slow to supply them.
+_SEARCHING_COMMANDS = ("score", "hmmer")
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
@@ -163,6 +165,8 @@ def _terminate(number: int, _frame: object) -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for variable in _BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
+    if next(iter(sys.argv[1:] if arguments is None else arguments), None) in _SEARCHING_COMMANDS:
+        os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed by the shell
             setattr(sys, name, io.StringIO())
