@@ -34,6 +34,9 @@ typedef struct {
 static inline int64_t lesser(int64_t a, int64_t b) { return a < b ? a : b; }
 static inline int64_t greater(int64_t a, int64_t b) { return a > b ? a : b; }
 
+/* As bytes.isspace, whatever the locale. */
+static inline bool is_space(uint8_t character) { return character == ' ' || (character >= '\t' && character <= '\r'); }
+
 static inline Call begin_call(PyObject *args) { return (Call){.args = args}; }
 
 static inline bool require(Call *call, bool holds, const char *what)

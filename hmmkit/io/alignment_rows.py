@@ -8,7 +8,7 @@ from string import ascii_letters
 import numpy as np
 
 from hmmkit.arrays import ByteArray
-from hmmkit.io.headers import warn_of_duplicate
+from hmmkit.io.duplicates import warn_of_duplicate
 from hmmkit.io.source import Source, excerpt
 from hmmkit.model.alphabet import GAP_CHARACTERS
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise, product
 
 from hmmkit.io.alignment_rows import Rows, checked_letters, matrix_of
-from hmmkit.io.headers import warn_of_duplicate
+from hmmkit.io.duplicates import warn_of_duplicate
 from hmmkit.io.source import Source, excerpt
 from hmmkit.model.alignment import Alignment
 

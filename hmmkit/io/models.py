@@ -4,7 +4,7 @@ from collections.abc import Container, Iterable, Iterator
 from typing import TextIO
 
 from hmmkit.errors import InputError
-from hmmkit.io.headers import warn_of_duplicate
+from hmmkit.io.duplicates import warn_of_duplicate
 from hmmkit.io.hmmer3 import parse_hmmer3
 from hmmkit.io.hmmer_records import read_records
 from hmmkit.io.names import is_wanted

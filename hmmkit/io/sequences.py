@@ -10,8 +10,8 @@ import numpy as np
 
 from hmmkit.dp.engine import available_engines
 from hmmkit.io.decoding import decode, peek
+from hmmkit.io.duplicates import DuplicateWatch
 from hmmkit.io.fasta import NO_FAULT, Records, digitise, joined
-from hmmkit.io.headers import DuplicateWatch
 from hmmkit.io.long_records import Splicer, fasta_chunks
 from hmmkit.io.source import Input, Source, Text, excerpt, open_input
 from hmmkit.model.alphabet import AMINO, Alphabet
@@ -138,7 +138,6 @@ class _Reader:
             if source.format == "fasta":
                 lines += more_lines
                 source.line_number = lines - splicer.added_lines
-        self._duplicates.check(source)
         if self._skipped > _SKIPS_NAMED:
             source.warn(f"skipped {self._skipped} bad records in all", 0)
 

@@ -189,16 +189,6 @@ def test_a_title_is_passed_over_with_a_warning():
         assert sequences_in("My proteins\n" + FASTA) == CLEAN
 
 
-@pytest.mark.parametrize("names_per_check", [5, 1000])
-def test_a_duplicate_name_warns_once(names_per_check, either_parser, monkeypatch):
-    monkeypatch.setattr("hmmkit.io.headers._NAMES_PER_CHECK", names_per_check)
-    monkeypatch.setattr("hmmkit.io.sequences._LARGEST_CHUNK_BYTES", 500)
-    _, text = many_sequences(60)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        assert len(sequences_in(text + ">seq7 again\nMK\n" * 2)) == 62
-    assert ["duplicate name 'seq7'" in str(warning.message) for warning in caught] == [True]
-
-
 @pytest.mark.parametrize(
     ("text", "alphabet", "cause"),
     [

@@ -1,4 +1,4 @@
-/* The inner loops of io/fasta.py and io/headers.py, which define the results. */
+/* The inner loops of io/fasta.py, which defines the results. */
 #include "binding.h"
 #include "vector.h"
 
@@ -28,8 +28,6 @@ static bool takes_residues(const Records *records)
 {
     return records->count && records->faults[records->count - 1] == NO_FAULT;
 }
-
-static bool is_space(uint8_t character) { return character == ' ' || (character >= '\t' && character <= '\r'); }
 
 static Table fold_case(const uint8_t *codes)
 {
@@ -203,17 +201,6 @@ static Piece *take_pieces(Call *call, Py_ssize_t *count, Py_ssize_t *size)
     return pieces;
 }
 
-/* FNV-1a over each header's first word. */
-static void hash_names(const uint8_t *text, const int64_t *offsets, int64_t count, int64_t *hashes)
-{
-    for (int64_t i = 0; i < count; i++) {
-        uint64_t hash = 0xCBF29CE484222325;
-        for (int64_t at = offsets[i]; at < offsets[i + 1] && !is_space(text[at]); at++)
-            hash = (hash ^ text[at]) * 0x100000001B3;
-        hashes[i] = (int64_t)(hash >> 1);
-    }
-}
-
 /* Returns the number of records. */
 BINDING(digitise)
 {
@@ -236,17 +223,4 @@ BINDING(digitise)
     return end_call_with_integer(&call, records.count);
 }
 
-BINDING(name_hashes)
-{
-    Call call = begin_call(args);
-    Py_ssize_t size = ANY_SIZE, count = ANY_SIZE;
-    const uint8_t *text = take_input(&call, UINT8, &size);
-    int64_t *hashes = take_output(&call, INT64, &count);
-    const int64_t *offsets = take_input(&call, INT64, SIZE(count + 1));
-    for (Py_ssize_t i = 0; !call.failed && i <= count; i++)
-        require(&call, 0 <= offsets[i] && offsets[i] <= size, "an offset is outside the text");
-    if (ready(&call)) WITHOUT_GIL(hash_names(text, offsets, count, hashes));
-    return end_call(&call);
-}
-
-MODULE(EXPORT(digitise), EXPORT(name_hashes))
+MODULE(EXPORT(digitise))
