@@ -3,10 +3,9 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from itertools import chain, islice
 from threading import Event, Lock, Thread
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,94 +33,103 @@ def has_more_than(count: int, items: Iterable[Item]) -> tuple[bool, Iterator[Ite
     return len(firsts) > count, chain(iter(firsts), remaining)
 
 
-def read_ahead(items: Iterator[Item], threads: int) -> Iterator[Item]:
+def read_ahead(items: Iterable[Item], threads: int) -> Iterator[Item]:
     """With threads to spare, each item after the first is made while the one before is in use."""
-    if threads < 2:
-        yield from items
-        return
-    with _Pool(1) as pool:
-        item = next(items, None)
-        while item is not None:
-            following = pool.submit(lambda: next(items, None))
-            yield item
-            item = following.result()
+    return iter(items) if threads < 2 else _Crew(lambda item: item, items, threads=1).results(ahead=1)
 
 
 def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 0
 ) -> Iterator[Result]:
-    """Like `map`, on threads. Only a few items, or `ahead`, are taken early, so memory is bounded."""
-    is_shared, items = has_more_than(1, items) if threads > 1 else (False, items)
-    if not is_shared:  # a lone item is not worth a thread
-        yield from map(function, items)
-        return
-    pending: deque[_Task[Result]] = deque()
-    with _Pool(threads) as pool:
-        for item in items:
-            pending.append(pool.submit(partial(function, item)))
-            if len(pending) >= (ahead or _ITEMS_AHEAD_PER_THREAD * threads):
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    """Like `map`, on threads. They also make the items, in turn, so each holds only the one that it works on.
+
+    They run a few items, or `ahead`, in front of the caller.
+    """
+    if threads < 2:
+        return map(function, items)
+    return _Crew(function, items, threads).results(ahead or _ITEMS_AHEAD_PER_THREAD * threads)
 
 
-class _Task(Generic[Result]):
-    _result: Result
+class _Slot(Generic[Item, Result]):
+    """Holds an item, and then its result or a failure. Past the last item, it stays empty."""
 
-    def __init__(self, work: Callable[[], Result]) -> None:
-        self._work, self._finished = work, Event()
+    def __init__(self) -> None:
+        self.items: list[Item] = []
+        self.results: list[Result] = []
         self._failure: BaseException | None = None
+        self._finished = Event()
 
-    def run(self) -> None:
+    def take_from(self, items: Iterator[Item]) -> None:
         try:
-            self._result = self._work()
+            self.items += islice(items, 1)
         except BaseException as failure:
             self._failure = failure
-        del self._work  # its input is freed now, and not when its turn comes
+
+    def finish(self, function: Callable[[Item], Result]) -> None:
+        try:
+            if self.items:
+                self.results.append(function(self.items.pop()))
+        except BaseException as failure:
+            self._failure = failure
         self._finished.set()
 
-    def result(self) -> Result:
+    def wait(self) -> list[Result]:
         self._finished.wait()
         if self._failure is not None:
             raise self._failure
-        return self._result
+        return self.results
 
 
-class _Pool:
-    """In place of concurrent.futures, whose import takes as long as searching two million residues.
+class _Crew(Generic[Item, Result]):
+    """In place of concurrent.futures, which takes all items at once, and is slow to import.
 
-    A thread ends when it finds no task, so none has to be told to stop. Leaving drops the tasks that wait.
+    A thread ends when it finds no open slot or no item, so none has to be told to stop.
     """
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> None:
+        self._function, self._items = function, iter(items)
         self._spare_threads = threads
-        self._waiting: deque[_Task[Any]] = deque()
-        self._lock = Lock()
+        self._open: deque[_Slot[Item, Result]] = deque()
+        self._lock, self._turn = Lock(), Lock()
 
-    def __enter__(self) -> "_Pool":
-        return self
+    def results(self, ahead: int) -> Iterator[Result]:
+        slots = deque(self._opened_slot() for _ in range(ahead))
+        try:
+            self._hire()
+            while results := slots.popleft().wait():
+                slots.append(self._opened_slot())
+                self._hire()
+                yield results.pop()
+        finally:
+            with self._lock:
+                self._open.clear()
 
-    def __exit__(self, *_exception: object) -> None:
+    def _opened_slot(self) -> _Slot[Item, Result]:
+        slot: _Slot[Item, Result] = _Slot()
+        self._open.append(slot)
+        return slot
+
+    def _hire(self) -> None:
         with self._lock:
-            self._waiting.clear()
-
-    def submit(self, work: Callable[[], Result]) -> _Task[Result]:
-        task = _Task(work)
-        with self._lock:
-            self._waiting.append(task)
-            needs_thread = self._spare_threads > 0
-            self._spare_threads -= needs_thread
-        if needs_thread:
-            Thread(target=self._work).start()
-        return task
+            if not (self._spare_threads and self._open):
+                return
+            self._spare_threads -= 1
+        Thread(target=self._work).start()
 
     def _work(self) -> None:
-        while task := self._next_task():
-            task.run()
+        has_item = True
+        while has_item:
+            with self._turn:  # so that slots and items are taken in the same order
+                if (slot := self._next_slot()) is None:
+                    return
+                slot.take_from(self._items)
+            if has_item := bool(slot.items):
+                self._hire()
+            slot.finish(self._function)
 
-    def _next_task(self) -> _Task[Any] | None:
+    def _next_slot(self) -> _Slot[Item, Result] | None:
         with self._lock:
-            if self._waiting:
-                return self._waiting.popleft()
+            if self._open:
+                return self._open.popleft()
             self._spare_threads += 1
             return None

@@ -1,5 +1,6 @@
 from itertools import count, islice
-from threading import Event
+from threading import Event, current_thread
+from weakref import WeakSet
 
 import pytest
 
@@ -44,6 +45,35 @@ def test_a_failure_comes_after_the_results_before_it(threads):
     assert list(islice(results, 2)) == [1, 2]
     with pytest.raises(ValueError, match="three"):
         next(results)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_failure_to_make_an_item_comes_after_the_results_before_it(threads):
+    results = ordered_map(str, failing_after([0, 1]), threads)
+    assert list(islice(results, 2)) == ["0", "1"]
+    with pytest.raises(InputError, match="damaged"):
+        next(results)
+
+
+def test_each_thread_holds_one_item():
+    held, counts = WeakSet(), []
+
+    def fresh():
+        held.add(item := Event())
+        counts.append(len(held))
+        return item
+
+    assert len(list(ordered_map(id, (fresh() for _ in range(200)), threads=3, ahead=100))) == 200
+    assert max(counts) <= 3
+
+
+def test_results_that_are_left_lying_keep_no_thread_alive():
+    workers = set()
+    results = ordered_map(lambda _: workers.add(current_thread()), count(), threads=3)
+    next(results)
+    while alive := [worker for worker in list(workers) if worker.is_alive()]:
+        alive[0].join(PATIENCE)
+        assert not alive[0].is_alive()
 
 
 @pytest.mark.parametrize("threads", [1, 2])

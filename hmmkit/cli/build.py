@@ -249,14 +249,18 @@ def named_alignments(
     """If a `name` is given, there must be only one."""
     from hmmkit.io.alignments import read_named_alignments
     from hmmkit.io.source import open_input
+    from hmmkit.parallel import has_more_than
 
     if name is not None and name.split() != [name]:
         raise click.BadParameter("a name is one word", param_hint="-n")
     if name is not None and len(inputs) > 1:
         raise click.UsageError("-n names one model, but there are several files")
     for source in [open_input(path) for path in inputs]:
-        for number, alignment in enumerate(read_named_alignments(source, informat)):
-            if name is not None and number:
+        alignments = read_named_alignments(source, informat)
+        if name is not None:
+            has_several, alignments = has_more_than(1, alignments)
+            if has_several:
                 raise InputError(f"-n names one model, but {source.name} has several alignments")
+        for alignment in alignments:
             alignment.name = name or alignment.name
             yield alignment

@@ -105,7 +105,7 @@ class Request(NamedTuple):
     ) -> Iterator[Harvest]:
         residues, first = sum(len(block.residues) for block in blocks), None
         with progress_bar("searching", library.size, "B") as advance:
-            for models, size in read_ahead(iter(instalments), self.threads):
+            for models, size in read_ahead(instalments, self.threads):
                 first = first or models[0]
                 self.settings.target_alphabet([first, *models])
                 progress = rescaled(advance, size, residues * len(models))

@@ -13,14 +13,14 @@ from hmmkit.model.general import Model
 from hmmkit.model.hits import Findings, Tally
 from hmmkit.model.results import Harvest, ModelSummary, Results, Target
 from hmmkit.model.sequences import SequenceBlock
-from hmmkit.parallel import Progress, no_progress, ordered_map
+from hmmkit.parallel import Progress, no_progress, ordered_map, read_ahead
 from hmmkit.score.plan import Plan, SearchSettings, calibrated_plan
 from hmmkit.score.ranking import passing_hits, rank
 from hmmkit.score.scanner import Scanner
 from hmmkit.score.selection import EVERYTHING, Selection
 from hmmkit.score.shards import Shard
 
-_MOST_UNITS_AHEAD = 256
+_UNITS_AHEAD = 128
 UNITS_PER_WORKER = 2
 _SMALLEST_SHARE_OF_BLOCK = 32
 _SHARE_OF_FULL_BLOCK = 0.95
@@ -34,18 +34,17 @@ class Workers(Protocol):
 
 
 class Threads:
-    """The calling thread reads ahead while `count` others search."""
-
     def __init__(self, count: int = 1) -> None:
         self.count = count
 
     def scan(self, plan: Plan, blocks: Iterable[SequenceBlock]) -> Iterator[list[Findings]]:
         if self.count > 1:
             blocks = with_ends_divided(blocks, plan, UNITS_PER_WORKER * self.count // len(plan.scanners))
+        if len(plan.scanners) > 1:  # all threads would run out of work at once, and wait for the next block
+            blocks = read_ahead(blocks, self.count)
         units = ((scanner, block) for block in blocks for scanner in plan.scanners)
-        # Running ahead by a whole block keeps one slow scanner from holding up the other threads.
-        ahead = max(min(len(plan.scanners), _MOST_UNITS_AHEAD), UNITS_PER_WORKER * self.count)
-        return ordered_map(_scan, units, self.count, ahead)
+        # Running far ahead keeps one slow unit from holding up the other threads.
+        return ordered_map(_scan, units, self.count, _UNITS_AHEAD + UNITS_PER_WORKER * self.count)
 
 
 def search(

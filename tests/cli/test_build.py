@@ -99,6 +99,7 @@ def test_every_kind_of_model_finds_its_own_family(hmmkit, tmp_path, flags):
         ("--enone --eset 2", ANNOTATED, 2, "exclude each other"),
         ("--popen 0.1", ANNOTATED, 2, "needs --singlemx"),
         ("-n one", ANNOTATED * 2, 1, "several alignments"),
+        ("-n one --cpu 1", ANNOTATED * 2, 1, "several alignments"),
         ("--dna", ANNOTATED, 1, "first: sequence a, column 4: 'L' is not in the dna alphabet"),
         ("--hand", ">a\nMKVL\n>b\nMKIL\n", 1, "RF line"),
         ("--symfrac 1 --fragthresh 0", ">a\nMK--\n>b\n--IL\n", 1, "lower --symfrac"),
