@@ -51,7 +51,6 @@ _BLAS_THREAD_VARIABLES = (
 )
 # These stream their large arrays, so huge pages gain nothing, and a virtual machine is slow to supply them.
 _SEARCHING_COMMANDS = ("score", "hmmer")
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _LazyGroup(click.Group):
@@ -170,8 +169,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed by the shell
             setattr(sys, name, io.StringIO())
-    # Imports and searches make many objects and few cycles.
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), _terminate)

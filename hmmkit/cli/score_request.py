@@ -77,7 +77,7 @@ class Request(NamedTuple):
         self, models: Sequence[Model] | None, watch: Callable[[SequenceBlock], object] = lambda _block: None
     ) -> tuple[Plan, Harvest]:
         sources = [open_input(target) for target in self.targets]
-        with self._workers() as workers:
+        with self._workers(sources) as workers:
             if models is None:
                 library = open_input(self.models)
                 models = _all_models(library, _instalments(library, self.settings))
@@ -98,7 +98,7 @@ class Request(NamedTuple):
             if not must_stream:
                 return joined(self._search_each(instalments, library, list(blocks)))
         plan = self._plan(_all_models(library, instalments))
-        return self._gather(plan, sources, blocks or self._blocks(sources, plan), Threads(self.threads))
+        return self._gather(plan, sources, blocks or self._blocks(sources, plan), self._threads(sources))
 
     def _search_each(
         self, instalments: Iterable[_Instalment], library: Source, blocks: Sequence[SequenceBlock]
@@ -146,10 +146,14 @@ class Request(NamedTuple):
             if is_wanted:
                 raise InputError(f"{flag} needs profiles, but {model.name} is a general model")
 
+    def _threads(self, sources: Sequence[Source]) -> Threads:
+        share = self.shard.total if self.shard else 1
+        return Threads(self.threads, sum(source.size or 0 for source in sources) // share)
+
     @contextmanager
-    def _workers(self) -> Iterator[Workers]:
+    def _workers(self, sources: Sequence[Source]) -> Iterator[Workers]:
         if self.scheduler is None:
-            yield Threads(self.threads)
+            yield self._threads(sources)
             return
         from hmmkit.cluster import connect
         from hmmkit.score.cluster import ClusterWorkers

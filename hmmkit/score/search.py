@@ -24,6 +24,7 @@ _UNITS_AHEAD = 128
 UNITS_PER_WORKER = 2
 _SMALLEST_SHARE_OF_BLOCK = 32
 _SHARE_OF_FULL_BLOCK = 0.95
+_MOST_BYTES_PER_RESIDUE = 2  # in FASTA, as a rule
 _HITS_BEFORE_PRUNING = 64
 _TALLY_FIELDS = [field.name for field in fields(Tally)]
 
@@ -34,12 +35,14 @@ class Workers(Protocol):
 
 
 class Threads:
-    def __init__(self, count: int = 1) -> None:
-        self.count = count
+    def __init__(self, count: int = 1, stored_bytes: int = 0) -> None:
+        """`stored_bytes` is the size of the targets' files, as far as it is known."""
+        self.count, self._stored_bytes = count, stored_bytes
 
     def scan(self, plan: Plan, blocks: Iterable[SequenceBlock]) -> Iterator[list[Findings]]:
         if self.count > 1:
-            blocks = with_ends_divided(blocks, plan, UNITS_PER_WORKER * self.count // len(plan.scanners))
+            parts = UNITS_PER_WORKER * self.count // len(plan.scanners)
+            blocks = with_ends_divided(blocks, plan, parts, self._stored_bytes)
         if len(plan.scanners) > 1:  # all threads would run out of work at once, and wait for the next block
             blocks = read_ahead(blocks, self.count)
         units = ((scanner, block) for block in blocks for scanner in plan.scanners)
@@ -112,13 +115,15 @@ def _add_findings(total: Findings, part: Findings) -> None:
         setattr(total.tally, name, getattr(total.tally, name) + getattr(part.tally, name))
 
 
-def with_ends_divided(blocks: Iterable[SequenceBlock], plan: Plan, parts: int) -> Iterator[SequenceBlock]:
-    """The first and the last block are divided, so that no worker idles at the start or at the end."""
+def with_ends_divided(
+    blocks: Iterable[SequenceBlock], plan: Plan, parts: int, stored_bytes: int = 0
+) -> Iterator[SequenceBlock]:
+    """So that no worker idles, the last block is divided, and the first unless plenty more must follow."""
     if parts < 2 or not plan.takes_blocks_as_read:
         yield from blocks
         return
     # A block that falls short of the one before is taken for the last, which spares reading ahead.
-    full = math.inf
+    full = 0 if stored_bytes > parts * plan.block_residues * _MOST_BYTES_PER_RESIDUE else math.inf
     for block in blocks:
         yield from _divided(block, plan, parts) if len(block.residues) < full else [block]
         full = _SHARE_OF_FULL_BLOCK * len(block.residues)

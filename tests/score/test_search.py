@@ -2,6 +2,7 @@ import math
 import warnings
 import weakref
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,9 +19,9 @@ from hmmkit.model.results import Cut
 from hmmkit.score.pipeline import local_scanners
 from hmmkit.score.plan import Plan, SearchSettings, Translation
 from hmmkit.score.scanner import Filters, Query, SearchOptions
-from hmmkit.score.search import gather, search, watched
+from hmmkit.score.search import gather, search, watched, with_ends_divided
 from hmmkit.score.thresholds import Thresholds
-from tests.samples import random_profile, random_residues
+from tests.samples import block_of, random_profile, random_residues
 from tests.search_samples import write_inputs
 
 
@@ -109,3 +110,13 @@ def test_hits_that_can_no_longer_be_reported_are_forgotten_on_the_way(inputs):
     hits = gather(plan, [], FadingHits()).findings[0].hits
     assert [hit.index for hit in hits][-50:] == list(range(4951, 5001)) and len(hits) <= 51
     assert CountedHit.most < 200
+
+
+@pytest.mark.parametrize(
+    ("stored_bytes", "sizes"), [(0, [5, 5, 10, 10, 3, 3]), (10**6, [10, 10, 10, 3, 3])], ids=["pipe", "file"]
+)
+def test_blocks_are_divided_where_threads_might_idle(stored_bytes, sizes, monkeypatch):
+    rng = np.random.default_rng(0)
+    plan = SimpleNamespace(block_residues=1000, takes_blocks_as_read=True)
+    blocks = [block_of([random_residues(rng, 100)] * count) for count in (10, 10, 10, 6)]
+    assert list(map(len, with_ends_divided(blocks, plan, 2, stored_bytes))) == sizes
