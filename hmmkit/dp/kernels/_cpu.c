@@ -28,7 +28,7 @@ BINDING(reuse_freed_memory)
 #ifdef __GLIBC__
     mallopt(M_MMAP_THRESHOLD, 32 << 20);
     mallopt(M_TRIM_THRESHOLD, 128 << 20);
-    mallopt(M_TOP_PAD, 64 << 20); /* a thread's heaps are this size, and are otherwise unmapped when empty */
+    mallopt(M_ARENA_MAX, 1); /* or each thread keeps its own; they allocate under the GIL, so they never compete */
 #endif
     Py_RETURN_NONE;
 }
