@@ -1,5 +1,6 @@
 """Everything that goes to standard error: messages, warnings and the progress bar."""
 
+import os
 import sys
 import threading
 import time
@@ -63,10 +64,20 @@ def showing_warnings() -> Iterator[None]:
         set_quiet(False)
 
 
+def _shows_bars() -> bool:
+    return not _quiet and sys.stderr.isatty()
+
+
+def may_meet_bar(output: str | None) -> bool:
+    """Whether what is written there might appear, even through a pipe, on a screen that shows a bar."""
+    path = "/dev/stdout" if output in (None, "-") else output
+    return _shows_bars() and os.path.exists(path) and not os.path.isfile(path)
+
+
 @contextmanager
 def progress_bar(description: str, total: int | None = None, unit: str = "") -> Iterator["Progress"]:
     """A `Progress` that any thread may call. The bar shows only on a terminal, once the work proves long."""
-    if _quiet or not sys.stderr.isatty():
+    if not _shows_bars():
         yield lambda _amount: None
         return
 

@@ -170,7 +170,8 @@ class Presentation(NamedTuple):
             streams = {name: stack.enter_context(_output(path)) for name, path in self.files.items()}
 
             def write(results: Results, heading: Heading) -> None:
-                for name, out in streams.items():
+                # The first is written while the search runs, and the main output takes longest.
+                for name, out in sorted(streams.items(), key=lambda item: item[0] != "output"):
                     with suppress(BrokenPipeError):
                         chosen[name](out, results, heading)
                         out.flush()

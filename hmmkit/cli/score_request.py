@@ -1,13 +1,14 @@
 """The body of `score`: read, search, and write."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from typing import Any, NamedTuple
 
 from hmmkit.cli.probe_options import read_probes
-from hmmkit.cli.progress import progress_bar
+from hmmkit.cli.progress import may_meet_bar, progress_bar
 from hmmkit.cli.score_output import Presentation
 from hmmkit.cli.score_progress import SearchBar, rescaled
 from hmmkit.errors import InputError
@@ -21,11 +22,13 @@ from hmmkit.model.profile import Profile
 from hmmkit.model.results import Harvest, Results
 from hmmkit.model.sequences import SequenceBlock
 from hmmkit.parallel import has_more_than, read_ahead
-from hmmkit.score.instalments import MOST_BLOCKS_HELD, in_instalments, joined, suits_instalments
+from hmmkit.score.instalments import MOST_BLOCKS_HELD, in_instalments, ranked, suits_instalments
 from hmmkit.score.plan import Plan, SearchSettings, calibrated_plan
 from hmmkit.score.ranking import rank
 from hmmkit.score.search import Threads, Workers, gather, watched
 from hmmkit.score.shards import Shard
+
+_BYTES_PER_NODE = 500  # in HMMER's text, at most
 
 
 class _Instalment(NamedTuple):
@@ -55,9 +58,14 @@ class Request(NamedTuple):
             write(self.results(models), self.heading)
 
     def results(self, models: Sequence[Model] | None = None) -> Results:
-        can_start_early = models is None and self.scheduler is None
-        harvest = self._harvest_while_reading() if can_start_early else self._harvest(models)[1]
-        return rank(harvest, self.presentation.selection)
+        if models is not None or self.scheduler is not None:
+            return rank(self._harvest(models)[1], self.presentation.selection)
+        harvests = self._harvests_while_reading()
+        # The first output drives the search, unless there is none, or it would be written over the bar.
+        paths = self.presentation.files.values()
+        if not paths or any(map(may_meet_bar, paths)):
+            harvests = iter(list(harvests))
+        return ranked(harvests, self.presentation.selection)
 
     def _write_shard(self, shard: Shard, models: Sequence[Model] | None) -> None:
         from hmmkit.io.shard_files import ShardHeader, write_shard
@@ -80,14 +88,14 @@ class Request(NamedTuple):
         with self._workers(sources) as workers:
             if models is None:
                 library = open_input(self.models)
-                models = _all_models(library, _instalments(library, self.settings))
+                models = _all_models(library, self._instalments(library))
             plan = self._plan(models)
             return plan, self._gather(plan, sources, watched(self._blocks(sources, plan), watch), workers)
 
-    def _harvest_while_reading(self) -> Harvest:
+    def _harvests_while_reading(self) -> Iterator[Harvest]:
         """As `_harvest`, but in instalments if the targets turn out to be few enough to hold."""
         sources, library = [open_input(target) for target in self.targets], open_input(self.models)
-        instalments = _instalments(library, self.settings)
+        instalments = self._instalments(library)
         first, blocks = next(instalments), None
         instalments = chain([first], instalments)
         # One program may be filling two pipes in turn, and would then wait for the models to be read.
@@ -96,20 +104,36 @@ class Request(NamedTuple):
             blocks = self._blocks(sources, self._plan(first.models))
             must_stream, blocks = has_more_than(MOST_BLOCKS_HELD, blocks)
             if not must_stream:
-                return joined(self._search_each(instalments, library, list(blocks)))
+                held = list(blocks) or [SequenceBlock.from_text(first.models[0].alphabet, [])]
+                return self._search_each(instalments, library, held)
         plan = self._plan(_all_models(library, instalments))
-        return self._gather(plan, sources, blocks or self._blocks(sources, plan), self._threads(sources))
+        blocks = blocks or self._blocks(sources, plan)
+        return iter([self._gather(plan, sources, blocks, self._threads(sources))])
+
+    def _instalments(self, library: Source) -> Iterator[_Instalment]:
+        position = 0
+        for models in in_instalments(map(self.settings.slimmed, read_models(library))):
+            yield _Instalment(models, library.position - position)
+            position = library.position
 
     def _search_each(
         self, instalments: Iterable[_Instalment], library: Source, blocks: Sequence[SequenceBlock]
     ) -> Iterator[Harvest]:
-        residues, first = sum(len(block.residues) for block in blocks), None
-        with progress_bar("searching", library.size, "B") as advance:
-            for models, size in read_ahead(instalments, self.threads):
+        sizes: deque[int] = deque()
+
+        def plans() -> Iterator[Plan]:
+            first = None
+            for models, size in instalments:
                 first = first or models[0]
                 self.settings.target_alphabet([first, *models])
-                progress = rescaled(advance, size, residues * len(models))
-                yield gather(self._plan(models), blocks, Threads(self.threads), progress)
+                sizes.append(size)
+                yield self._plan(models, max((library.size or 0) - library.position, 0) // _BYTES_PER_NODE)
+
+        residues = sum(len(block.residues) for block in blocks)
+        with progress_bar("searching", library.size, "B") as advance:
+            for plan, workers in Threads(self.threads).scan_each(read_ahead(plans(), self.threads), blocks):
+                progress = rescaled(advance, sizes.popleft(), residues * len(plan.models))
+                yield gather(plan, blocks, workers, progress)
 
     def _gather(
         self, plan: Plan, sources: Sequence[Source], blocks: Iterable[SequenceBlock], workers: Workers
@@ -117,12 +141,13 @@ class Request(NamedTuple):
         with SearchBar(sources, plan, self.shard).shown() as (count, progress):
             return gather(plan, watched(blocks, count), workers, progress, self.shard)
 
-    def _plan(self, models: Sequence[Model]) -> Plan:
+    def _plan(self, models: Sequence[Model], nodes_to_follow: int = 0) -> Plan:
         for model in models:
             if not isinstance(model, Profile):
                 self._check_general(model)
+        options = self.settings.options._replace(nodes_to_follow=nodes_to_follow)
         with progress_bar("calibrating", len(models), "models") as progress:
-            return calibrated_plan(models, self.settings, self.threads, progress)
+            return calibrated_plan(models, self.settings._replace(options=options), self.threads, progress)
 
     def _blocks(self, sources: Sequence[Source], plan: Plan) -> Iterator[SequenceBlock]:
         settings, alphabet = self.settings, self.settings.target_alphabet(plan.models)
@@ -160,13 +185,6 @@ class Request(NamedTuple):
 
         with connect(self.scheduler, self.settings.options.engine) as cluster:
             yield ClusterWorkers(cluster)
-
-
-def _instalments(library: Source, settings: SearchSettings) -> Iterator[_Instalment]:
-    position = 0
-    for models in in_instalments(map(settings.slimmed, read_models(library))):
-        yield _Instalment(models, library.position - position)
-        position = library.position
 
 
 def _all_models(library: Source, instalments: Iterable[_Instalment]) -> list[Model]:

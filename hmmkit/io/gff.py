@@ -15,7 +15,7 @@ def write_gff(out: TextIO, results: Results) -> None:
     out.write("##gff-version 3\n")
     features = (
         (match, domain)
-        for match in results.matches
+        for match in results.matches_in_turn()
         for domain in match.domains
         if domain.ali_from <= domain.ali_to
     )

@@ -91,7 +91,7 @@ def default_columns(results: Results, each_domain: bool) -> tuple[str, ...]:
 
 def table_rows(results: Results, columns: Sequence[str], each_domain: bool) -> Iterator[list[Cell]]:
     cells = [COLUMNS[name] for name in columns]
-    for match in results.matches:
+    for match in results.matches_in_turn():
         if each_domain:
             rows = [Row(match, domain, [domain], number) for number, domain in enumerate(match.domains, 1)]
         else:

@@ -1,6 +1,7 @@
 """The outcome of a whole search: first as it was gathered, then ranked for the reader."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -171,15 +172,18 @@ class Ranking:
 
 @dataclass
 class Results:
-    """A ranking for each query."""
+    """A ranking for each query. The search may still be running, so go through them in order if you can."""
 
-    rankings: list[Ranking]
-    models: list[ModelSummary]
+    rankings: Sequence[Ranking]
+    models: Sequence[ModelSummary]
     space: SearchSpace
 
     @property
     def matches(self) -> list[Match]:
-        return [match for ranking in self.rankings for match in ranking.matches]
+        return list(self.matches_in_turn())
+
+    def matches_in_turn(self) -> Iterator[Match]:
+        return (match for ranking in self.rankings for match in ranking.matches)
 
 
 def _expected(log_pvalue: float, targets: float) -> float:

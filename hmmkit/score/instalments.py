@@ -1,21 +1,24 @@
 """A library against targets that fit in memory, such as one proteome, is searched while it is being read.
 
-Reading then costs no time of its own, and a model is forgotten once it has been searched with.
+Reading and writing then cost little time of their own, and a model is forgotten once it has been used.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 from hmmkit.model.alphabet import AMINO
 from hmmkit.model.general import Model
 from hmmkit.model.profile import Profile
-from hmmkit.model.results import Harvest
+from hmmkit.model.results import Harvest, ModelSummary, Ranking, Results
 from hmmkit.model.scoring import Scoring
 from hmmkit.score.plan import SearchSettings
+from hmmkit.score.ranking import rank
+from hmmkit.score.selection import Selection
+from hmmkit.unfolding import Unfolding
 
 MOST_BLOCKS_HELD = 8  # about 100 MB, which is enough for a plant's proteome
-_FIRST_MODELS, _LATER_MODELS = 32, 1000
+_FIRST_MODELS, _LATER_MODELS = 32, 128
 
 
 def in_instalments(models: Iterable[Model]) -> Iterator[list[Model]]:
@@ -35,10 +38,28 @@ def suits_instalments(first: Sequence[Model], settings: SearchSettings) -> bool:
     return is_library and is_ready and is_plain and options.filters_in_force is not None
 
 
-def joined(harvests: Iterable[Harvest]) -> Harvest:
-    """Of successive instalments. Where Z counts models, each has kept all that the whole could report."""
-    parts = iter(harvests)
-    whole = next(parts)
+def ranked(harvests: Iterator[Harvest], selection: Selection) -> Results:
+    """Of successive instalments. Unless models are compared, each is awaited only when its turn comes."""
+    first = next(harvests)
+    if first.space.by_sequence or selection.compares_models:
+        return rank(_joined(first, harvests), selection)
+    rankings = Unfolding(_rankings(chain([first], harvests), selection))
+    models = Unfolding(each.query for each in rankings if isinstance(each.query, ModelSummary))
+    return Results(rankings, models, first.space)
+
+
+def _rankings(harvests: Iterable[Harvest], selection: Selection) -> Iterator[Ranking]:
+    models_before = 0
+    for harvest in harvests:
+        results = rank(harvest, selection)
+        for match in results.matches:
+            match.model_index += models_before
+        models_before += len(harvest.models)
+        yield from results.rankings
+
+
+def _joined(whole: Harvest, parts: Iterable[Harvest]) -> Harvest:
+    """Where Z counts models, each has kept all that the whole could report."""
     for part in parts:
         whole.findings += [
             replace(each, model_index=len(whole.models) + each.model_index) for each in part.findings

@@ -44,7 +44,9 @@ def panel_scanners(
             [queries[number] for number in panel],
             options,
         )
-        for panel in plan_panels([profile.length for profile in profiles], options.engine)
+        for panel in plan_panels(
+            [profile.length for profile in profiles], options.engine, options.nodes_to_follow
+        )
     ]
 
 

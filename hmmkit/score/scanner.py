@@ -48,6 +48,8 @@ class SearchOptions(NamedTuple):
     keep_paths: bool = True
     keep_residues: bool = False
     seed: int = 42
+    nodes_to_follow: int = 0
+    """A low guess at the models that the threads will go on to. No result depends on it."""
 
     @property
     def filters_in_force(self) -> Filters | None:

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import partial
-from itertools import pairwise
-from typing import Protocol
+from itertools import groupby, pairwise
+from operator import itemgetter
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,6 +39,8 @@ class Threads:
     def __init__(self, count: int = 1, stored_bytes: int = 0) -> None:
         """`stored_bytes` is the size of the targets' files, as far as it is known."""
         self.count, self._stored_bytes = count, stored_bytes
+        # Running far ahead keeps one slow unit from holding up the other threads.
+        self._ahead = _UNITS_AHEAD + UNITS_PER_WORKER * count
 
     def scan(self, plan: Plan, blocks: Iterable[SequenceBlock]) -> Iterator[list[Findings]]:
         if self.count > 1:
@@ -46,8 +49,25 @@ class Threads:
         if len(plan.scanners) > 1:  # all threads would run out of work at once, and wait for the next block
             blocks = read_ahead(blocks, self.count)
         units = ((scanner, block) for block in blocks for scanner in plan.scanners)
-        # Running far ahead keeps one slow unit from holding up the other threads.
-        return ordered_map(_scan, units, self.count, _UNITS_AHEAD + UNITS_PER_WORKER * self.count)
+        return ordered_map(_scan, units, self.count, self._ahead)
+
+    def scan_each(
+        self, plans: Iterable[Plan], blocks: Sequence[SequenceBlock]
+    ) -> Iterator[tuple[Plan, Workers]]:
+        """Each plan, with `Workers` that are already at it. The threads go on to the next without a pause."""
+        units = ((plan, (scanner, block)) for plan in plans for block in blocks for scanner in plan.scanners)
+        found = ordered_map(lambda unit: (unit[0], _scan(unit[1])), units, self.count, self._ahead)
+        for plan, group in groupby(found, itemgetter(0)):
+            yield plan, _UnderWay(map(itemgetter(1), group))
+
+
+class _UnderWay(NamedTuple):
+    findings: Iterator[list[Findings]]
+
+    def scan(self, plan: Plan, blocks: Iterable[SequenceBlock]) -> Iterator[list[Findings]]:
+        for _ in blocks:  # they may be watched
+            pass
+        return self.findings
 
 
 def search(

@@ -21,11 +21,15 @@ class Selection(NamedTuple):
     max_overlap: float | None = None
     """The share of the shorter of two domains that the other may cover."""
 
+    @property
+    def compares_models(self) -> bool:
+        return self.best_model or self.max_overlap is not None
+
     def apply(self, rankings: list[Ranking]) -> None:
         if self.min_model_coverage or self.min_sequence_coverage or self.min_identity:
             for ranking in rankings:
                 ranking.matches = [match for match in ranking.matches if self._keeps(match)]
-        if not self.best_model and self.max_overlap is None:
+        if not self.compares_models:
             return
         kept = {id(match) for rivals in _by_sequence(rankings) for match in self._winners(rivals)}
         for ranking in rankings:

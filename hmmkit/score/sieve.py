@@ -28,10 +28,10 @@ _PANEL_PROFILES, _PANEL_NODES = 40, 8000
 _SMALLEST_SHARE_OF_REST = 6
 
 
-def plan_panels(lengths: Sequence[int], engine: Engine) -> list[list[int]]:
+def plan_panels(lengths: Sequence[int], engine: Engine, nodes_to_follow: int = 0) -> list[list[int]]:
     """Groups profiles, by number, in whole packs. The last are small, so that threads end together."""
     panels: list[list[int]] = []
-    nodes, most_nodes, nodes_left = 0, 0, sum(lengths)
+    nodes, most_nodes, nodes_left = 0, 0, sum(lengths) + nodes_to_follow
     for pack in plan_packs(lengths, engine):
         if nodes >= most_nodes or len(panels[-1]) >= _PANEL_PROFILES:
             nodes_left -= nodes

@@ -1,5 +1,9 @@
 """A library that is searched while it is read gives what it gives when it is read first."""
 
+import io
+import os
+import sys
+
 import numpy as np
 import pytest
 
@@ -43,6 +47,8 @@ def searches(monkeypatch):
         ["--by-sequence", "-E", 1e-20],
         ["--cut_ga", "--fallback-evalue", 1e-9, "--best-model", "--format", "gff3"],
         ["--format", "tsv", "--columns", "model,sequence,evalue,bound,z"],
+        ["--min-model-coverage", 0.9, "--format", "gff3"],
+        ["-A", "-", "-o", os.devnull],
     ],
     ids=lambda flags: str(flags[:1]),
 )
@@ -81,3 +87,31 @@ def test_a_fault_late_in_the_library_is_named_and_nothing_is_written(
     assert "different alphabets" in hmmkit("score", "-o", out, library, inputs[1], status=1)
     assert searches == [2, 3, 2, 3]
     assert not out.exists()
+
+
+def test_the_whole_library_is_searched_even_if_nothing_is_kept(hmmkit, inputs, library, searches):
+    hmmkit("score", "-o", os.devnull, library, inputs[1])
+    assert searches == [2, 3, 2]
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_no_targets_give_a_part_for_each_model(hmmkit, library, searches, tmp_path, threads):
+    (tmp_path / "empty.fa").touch()
+    assert hmmkit("score", "--cpu", threads, library, tmp_path / "empty.fa").count("[No hits detected") == 7
+
+
+@pytest.mark.parametrize(
+    ("is_terminal", "output", "searches_done"),
+    [(False, "/dev/zero", 1), (True, "/dev/zero", 3), (True, "report", 1)],
+)
+def test_writing_starts_early_unless_it_might_cross_a_progress_bar(
+    hmmkit, inputs, library, searches, tmp_path, monkeypatch, is_terminal, output, searches_done
+):
+    done_at_each_query, screen = [], io.StringIO()
+    screen.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(
+        "hmmkit.io.report.query_lines", lambda _query: done_at_each_query.append(len(searches)) or ""
+    )
+    hmmkit("score", "--cpu", 2, "-o", tmp_path / output, "--tblout", tmp_path / "table", library, inputs[1])
+    assert (done_at_each_query[0], done_at_each_query[-1]) == (searches_done, 3)
