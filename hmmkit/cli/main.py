@@ -178,6 +178,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if not isinstance(stop.code, int):
             raise
         status = stop.code
+    except KeyboardInterrupt:  # a second one, as `timeout` sends, can come while the first is dealt with
+        status = INTERRUPTED
     _exit(status)
 
 
