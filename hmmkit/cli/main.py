@@ -49,8 +49,8 @@ _BLAS_THREAD_VARIABLES = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-# These stream their large arrays, so huge pages gain nothing, and a virtual machine is slow to supply them.
 _SEARCHING_COMMANDS = ("score", "hmmer")
+_SECONDS_OF_GIL = 0.001  # for which a thread that reads or writes may keep the others from their next kernel
 
 
 class _LazyGroup(click.Group):
@@ -165,7 +165,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for variable in _BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
     if next(iter(sys.argv[1:] if arguments is None else arguments), None) in _SEARCHING_COMMANDS:
+        # Large arrays stream by, so huge pages gain nothing, and a virtual machine is slow to supply them.
         os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+        sys.setswitchinterval(_SECONDS_OF_GIL)
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed by the shell
             setattr(sys, name, io.StringIO())

@@ -127,7 +127,7 @@ class Request(NamedTuple):
                 first = first or models[0]
                 self.settings.target_alphabet([first, *models])
                 sizes.append(size)
-                yield self._plan(models, max((library.size or 0) - library.position, 0) // _BYTES_PER_NODE)
+                yield self._plan(models, _nodes_to_follow(library))
 
         residues = sum(len(block.residues) for block in blocks)
         with progress_bar("searching", library.size, "B") as advance:
@@ -185,6 +185,12 @@ class Request(NamedTuple):
 
         with connect(self.scheduler, self.settings.options.engine) as cluster:
             yield ClusterWorkers(cluster)
+
+
+def _nodes_to_follow(library: Source) -> int:
+    """A low guess. Lower still at the start, when the threads have only the first instalment to share."""
+    unread = max((library.size or 0) - library.position, 0)
+    return min(unread, 2 * library.position) // _BYTES_PER_NODE
 
 
 def _all_models(library: Source, instalments: Iterable[_Instalment]) -> list[Model]:
